@@ -100,6 +100,22 @@ def test_a_group_that_appears_late_is_learned(premium, coding):
     )  # unlearned: 0.67
 
 
+def test_chance_does_not_pass_for_a_fall_in_demand_when_few_would_buy():
+    """With probes as rare and as short as elsewhere, one of these runs keeps only 0.54."""
+    for seed in range(3050, 3060):
+        x, values, top, _ = SPOILT["one visitor in ten would buy"](*shop(seed, 50_000))
+        assert share_of_the_best(refit(x, values, top, seed), x) > 0.77  # a fixed price's
+
+
+def test_a_late_group_is_not_left_underpriced():
+    """Priced too low it always buys, so only probes can show what it would pay."""
+    for seed in range(12):
+        x, values, top, _ = SPOILT["a late group pays 15 more"](*shop(seed, T))
+        policy = cmrup.RefitUCB(None, 4, top, seed)
+        cmrup.replay(policy, x, values)
+        assert policy.theta[3] == pytest.approx(15, abs=1)
+
+
 @pytest.mark.parametrize(
     ("floor", "cap"), [(28.1, None), (None, 33.3), (29.99, 30.0), (20, 40)]
 )

@@ -1,34 +1,39 @@
 """RefitUCB between refits: cells of residuals p − û, one round, and the safe curve."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import scipy
 
 from ...engine.base import NO_ARM
 from ...engine.jit import Array, compiled, inlined
-from .features import Ranges, is_unfamiliar, predict
+from .features import Ranges, leverage, predict
 from .offers import STEP
-from .theta import BIN_WIDTH, BINS, LOW, Fit
+from .theta import BIN_WIDTH, BINS, RESIDUALS, Fit
 
 MAX_CELLS = 128
+FEWEST_CELLS, MORE_CELLS = 16, 4  # n answers get FEWEST_CELLS + MORE_CELLS · ∛n
 MAX_POOLED = 32  # the most cells that one bound draws on
 SMOOTHING = (3, 9, 33, 129, 513, 2049)  # windows, in bins, for the density of past residuals
 EVEN_SHARE = 0.05  # that density is at least this share of a uniform one
 FALL = 0.8  # a cell's reach ends where demand has fallen to this share of its own
-SAFE_SHARE = 0.02  # times the sale rate is the chance of following the safe curve alone
-PROBING, MAX_PROBING = 25.0, 0.25  # the chance of a probe is PROBING · d / t, up to a limit
+SAFE_SHARE = 0.03  # of the rounds follow the safe curve alone
+SAFE_FROM = 500_000  # after this many answers. Fewer do before, while that curve is loose
+PROBING = 25.0  # the chance of a probe is this times d / t,
+RARE_PROBING = 0.5  # or this times the context's leverage if that is more,
+MAX_PROBING = 0.25  # up to this limit
 PROBE_LOW, PROBE_HIGH = -0.75, 1.5  # a probe moves the price by this many of its cell's reaches
 TAIL, TAIL_POWER = 3.0, 6  # a few go further up, in case the fall is not where it seems
 MAX_MOVE = 0.25  # and all move by less than this share of the price
+SCARCE = 0.5  # sales are scarce below this rate
 RANDOM_QUOTES = 12  # between refits, so many unfamiliar contexts get a random price
+SLACK = 2.0  # missing sales, beyond the root of the offers, that bring a refresh forward
+BRACKETS = 8  # intervals of û, whose ends narrow the search for the best cell
 NUMBERS = np.dtype(
     [
         ("shift", float),  # ⟨mean context, θ⟩, so that û = ⟨x, θ⟩ − shift
         ("spread", float),  # the largest |û| in the fit
-        ("first", float),  # for every û within that spread, the best cell is from this one
-        ("last", float),  # to this one
         ("floor", float),
         ("cap", float),
         ("ceiling", float),  # STEP times the highest price that has sold
@@ -49,7 +54,7 @@ class Cells(NamedTuple):
     reach: Array  # the distance up to the next clear fall in demand
     offers: Array
     sales: Array  # the old ones as fitted, so one odd batch cannot condemn all prices above it
-    old_sales: Array  # those before the last refit, as they were
+    old_sales: Array  # those before the last refit, as they were or as a log's logit expects
     new_offers: Array  # the part of `offers` since the last refit
     new_sales: Array
     smooth: Array  # the optimistic spline, from curve.py
@@ -62,6 +67,7 @@ class State(NamedTuple):
     ranges: Ranges
     whiten: Array  # this and `mean` measure leverage: see `features.find_leverage`
     mean: Array
+    best_cells: Array  # at the ends of the BRACKETS, as û goes from −spread to spread
     numbers: Array  # one record of NUMBERS, which compiled code can change in place
 
 
@@ -71,33 +77,53 @@ def choose(state: State, x: Array, draw: float) -> tuple[float, int]:
     cells, now = state.cells, state.numbers[0]
     value, outlier = predict(state.ranges, state.theta, x)
     u_hat = value - now["shift"]
-    floor, top = now["floor"], min(now["cap"], now["ceiling"])
-    unfamiliar = not outlier and is_unfamiliar(state.whiten, state.mean, x)
+    top = min(now["cap"], now["ceiling"])
+    cell = _best_cell(state, _bracket(state, u_hat), u_hat, False)
+
+    rarity = 0.0 if outlier else leverage(state.whiten, state.mean, x)
+    unfamiliar = rarity > 1
     now["unfamiliar"] += unfamiliar
-    every = (0, len(cells.offset) - 1)
-    among = (int(now["first"]), int(now["last"])) if abs(u_hat) <= now["spread"] else every
-    cell = _best_cell(cells, among, u_hat, floor, top, False)
     if unfamiliar and now["unfamiliar"] <= RANDOM_QUOTES:
         guess = max(u_hat + cells.offset[cell], BIN_WIDTH)
         return min(guess * (0.5 + draw), top), NO_ARM  # within half of the guess
-    probing = min(PROBING * len(x) / now["answers"], MAX_PROBING)
-    if draw < SAFE_SHARE * cells.smooth[cell]:  # in case the spline has missed a jump
-        cell = _best_cell(cells, every, u_hat, floor, top, True)
+
+    probing = PROBING * len(x) / (now["answers"] * _plenty(cells, cell) ** 2)
+    probing = min(max(probing, RARE_PROBING * rarity), MAX_PROBING)
+    safe_share = SAFE_SHARE * min(now["answers"] / SAFE_FROM, 1.0) ** 2
+    if draw < safe_share:  # in case the spline has missed a jump
+        cell = _best_cell(state, _every_cell(state), u_hat, True)
     elif 1 - draw < probing:  # the same draw, from its other end
         cell = _probe(cells, cell, u_hat, (1 - draw) / probing)
+
     price = u_hat + cells.offset[cell]
     if price + cells.width[cell] > top:  # the cell holds the highest price allowed
         return now["ceiling"], NO_ARM
-    return price, NO_ARM if outlier or unfamiliar or price < floor else cell
+    return price, NO_ARM if outlier or unfamiliar or price < now["floor"] else cell
 
 
 @inlined
-def _best_cell(
-    cells: Cells, among: Any, u_hat: float, floor: float, top: float, safe: bool
-) -> int:
-    """The cell with the most optimistic revenue from `floor` to `top`, by one curve or both."""
-    (best, last), most = among, 0.0
-    for j in range(best, last + 1):
+def _every_cell(state: State) -> tuple[int, int]:
+    return 0, len(state.cells.offset) - 1
+
+
+@inlined
+def _bracket(state: State, u_hat: float) -> tuple[int, int]:
+    """The first and the last cell that can be best. A higher û favours a lower cell."""
+    spread = state.numbers[0]["spread"]
+    if abs(u_hat) >= spread:
+        return _every_cell(state)
+    i = min(int(BRACKETS * (u_hat + spread) / (2 * spread)), BRACKETS - 1)
+    return state.best_cells[i + 1], state.best_cells[i]
+
+
+@inlined
+def _best_cell(state: State, among: tuple[int, int], u_hat: float, safe: bool) -> int:
+    """The allowed cell with the most optimistic revenue, by the `safe` curve alone or by both."""
+    cells, now = state.cells, state.numbers[0]
+    floor, top = now["floor"], min(now["cap"], now["ceiling"])
+    first, last = among
+    best, most = first, 0.0
+    for j in range(first, last + 1):
         price = u_hat + cells.offset[j]
         if price > top:
             break
@@ -109,11 +135,17 @@ def _best_cell(
 
 
 @inlined
+def _plenty(cells: Cells, cell: int) -> float:
+    """Under 1 where sales are scarce. Chance then mimics a fall, so probes must do more."""
+    return min(cells.smooth[cell] / SCARCE, 1.0)
+
+
+@inlined
 def _probe(cells: Cells, cell: int, u_hat: float, draw: float) -> int:
     """A cell on either side of the next fall in demand. Prices under a jump hide θ."""
     price = max(u_hat + cells.offset[cell], BIN_WIDTH / 2)
     reaches = PROBE_LOW + draw * (PROBE_HIGH - PROBE_LOW) + TAIL * draw**TAIL_POWER
-    move = reaches * cells.reach[cell]
+    move = reaches * max(cells.reach[cell], MAX_MOVE * price * (1 - _plenty(cells, cell)))
     move /= 1 + abs(move) / (MAX_MOVE * price)
     return _cell_at(cells, price + move - u_hat)
 
@@ -121,10 +153,12 @@ def _probe(cells: Cells, cell: int, u_hat: float, draw: float) -> int:
 @inlined
 def learn(state: State, x: Array, share: float, cell: int, sold: bool) -> None:
     cells, now = state.cells, state.numbers[0]
-    now["ceiling"] = max(now["ceiling"], STEP * share * sold)
+    if sold and STEP * share > now["ceiling"]:
+        now["ceiling"] = STEP * share
+        refresh(state)
     if cell == NO_ARM:
         value, outlier = predict(state.ranges, state.theta, x)
-        if outlier or is_unfamiliar(state.whiten, state.mean, x):
+        if outlier or leverage(state.whiten, state.mean, x) > 1:
             return  # its residual is not to be trusted
         cell = _cell_at(cells, share - value + now["shift"])
     cells.offers[cell] += 1
@@ -135,43 +169,57 @@ def learn(state: State, x: Array, share: float, cell: int, sold: bool) -> None:
     now["stale"] += 1
     now["shortfall"] += min(cells.smooth[cell], cells.safe[cell]) - sold
     # The update is slow, so it waits for √t answers, unless sales are clearly falling short.
-    if now["stale"] ** 2 >= now["answers"] or now["shortfall"] > 2 + math.sqrt(now["stale"]):
+    falling_short = now["shortfall"] > SLACK + math.sqrt(now["stale"])
+    if now["stale"] ** 2 >= now["answers"] or falling_short:
         refresh(state)
 
 
 @compiled
 def refresh(state: State) -> None:
     """Bring the safe curve up to date, and the cells worth searching."""
-    cells, now, bound = state.cells, state.numbers[0], 1.0
+    cells, now = state.cells, state.numbers[0]
     z = _pool(cells.offers, cells.sales, now["answers"], cells.safe)
+    bound = 1.0
     for j in range(len(cells.safe)):  # old sales must not outvote a run of new refusals
         bound = min(bound, _wilson(cells.new_sales[j], cells.new_offers[j], z + 1))
         cells.safe[j] = min(bound, cells.safe[j])
     now["stale"] = now["shortfall"] = 0
-    # A higher û favours a lower cell, so the two extremes bracket the search for all between.
-    every, top = (0, len(cells.safe) - 1), min(now["cap"], now["ceiling"])
-    now["first"] = _best_cell(cells, every, now["spread"], now["floor"], top, False)
-    now["last"] = _best_cell(cells, every, -now["spread"], now["floor"], now["cap"], False)
+    for i in range(BRACKETS + 1):
+        u_hat = now["spread"] * (2 * i / BRACKETS - 1)
+        state.best_cells[i] = _best_cell(state, _every_cell(state), u_hat, False)
 
 
 def make_table(fit: Fit, lowest: float, highest: float) -> Cells:
     """Cells between two residuals, narrow where prices were posted and widening from there."""
-    n, offers, demand = len(fit.bins), fit.by_bin(fit.offers), fit.demand()
+    n = len(fit.bins)
+    offers = fit.by_bin(fit.offers)
+    demand = fit.demand()
     density = sum(scipy.ndimage.uniform_filter1d(offers, window) for window in SMOOTHING)
-    residuals = LOW + BIN_WIDTH * (np.arange(BINS) + 0.5)
-    inside = (lowest <= residuals) & (residuals <= highest)
+    inside = (lowest <= RESIDUALS) & (highest >= RESIDUALS)
     mesh = np.cumsum(np.sqrt(density + EVEN_SHARE * n / BINS) * inside)
-    count = int(min(16 + 4 * n ** (1 / 3), MAX_CELLS))
-    starts = np.unique(np.searchsorted(mesh, mesh[-1] * np.arange(count) / count, side="right"))
+    cells = int(min(FEWEST_CELLS + MORE_CELLS * n ** (1 / 3), MAX_CELLS))
+    starts = np.unique(np.searchsorted(mesh, mesh[-1] * np.arange(cells) / cells, side="right"))
 
     falls = np.searchsorted(-demand, -FALL * demand[starts], side="right")
-    reach = BIN_WIDTH * (np.minimum(falls, starts[-1] + 1) - starts)
-    by_bin = [offers, offers * demand, fit.by_bin(fit.sales), offers * residuals]
-    offers, sales, old_sales, total = np.add.reduceat(by_bin, np.append(0, starts[1:]), axis=1)
-    centre = np.where(offers > 0, total / np.maximum(offers, 1), residuals[starts])
-    width = BIN_WIDTH * np.diff(starts, append=starts[-1] + 1)
-    counts = offers, sales, old_sales, *np.zeros((2, len(starts)))
-    return Cells(residuals[starts], width, centre, reach, *counts, *np.ones((2, len(starts))))
+
+    def by_cell(by_bin: Array) -> Array:
+        return np.add.reduceat(by_bin, np.append(0, starts[1:]))  # the end cells take the rest
+
+    count = by_cell(offers)
+    centre = by_cell(offers * RESIDUALS) / np.maximum(count, 1)
+    return Cells(
+        offset=RESIDUALS[starts],
+        width=BIN_WIDTH * np.diff(starts, append=starts[-1] + 1),
+        centre=np.where(count > 0, centre, RESIDUALS[starts]),
+        reach=BIN_WIDTH * (np.minimum(falls, starts[-1] + 1) - starts),
+        offers=count,
+        sales=by_cell(offers * demand),
+        old_sales=by_cell(fit.by_bin(fit.sales)),
+        new_offers=np.zeros(len(starts)),
+        new_sales=np.zeros(len(starts)),
+        smooth=np.ones(len(starts)),
+        safe=np.ones(len(starts)),
+    )
 
 
 def evidence(cells: Cells) -> tuple[Array, Array]:

@@ -6,6 +6,14 @@ from .offers import varied
 
 LULL = 500  # refusals in a row mean that nobody buys
 RECENT = 200  # answers show whether everybody does
+TOP = 0.9  # a price is at the top if it is this far from the floor to the cap
+MOST_AT_TOP = 0.5  # so large a share of offers at the top is suspect,
+MOST_AT_CAP = 0.9  # or so large a share under a price_cap, which is meant to bind,
+NEARLY_ALL = 0.95  # if this share of them sell
+FEW, MANY = 20, 100  # offers: fewer than the first can be chance, and the second cannot
+PATIENCE = 30  # times √t rounds are enough for the probes to meet a refusal
+VARIED_SHARE, ENOUGH_VARIED = 0.1, 2000  # of a log's prices should vary, or at least so many
+SPARE_ROWS = 5  # and always this many more than there are features
 TIMEOUT = 2500  # the rounds that a refusal may take to arrive, before the first one has
 
 FLAT = (
@@ -28,8 +36,9 @@ ONLY_SALES = (
 
 def is_flat(log: Array, own: int, rounds: int) -> bool:
     """Too few prices vary, given the features. `own` of the rows are the policy's answers."""
-    # A tenth should vary. Offers that stand in for quotes are excused: late quotes vary little.
-    needed = max(log[:, FEATURES].shape[1] + 5, min((len(log) - rounds) / 10, 2000))
+    # Offers that stand in for quotes are excused: late quotes vary little.
+    needed = min(VARIED_SHARE * (len(log) - rounds), ENOUGH_VARIED)
+    needed = max(needed, log[:, FEATURES].shape[1] + SPARE_ROWS)
     return own < needed and varied(log).sum() < needed
 
 
@@ -37,16 +46,17 @@ def nobody_buys(sold: Array, own: int, window: int) -> bool:
     """`own` of the last answers came in the order of time. A lull must be long for its market."""
     if len(sold) < window or sold[-window:].any():
         return False
-    return not sold.any() or (own >= window and window * sold.mean() > 20)  # sales expected
+    expected_sales = window * sold.mean()
+    return not sold.any() or (own >= window and expected_sales > FEW)
 
 
 def everybody_buys(log: Array, floor: float, cap: float, most: float) -> bool:
-    """A share `most` of the latest offers were in the top tenth, and nearly all of those sold."""
+    """A share `most` of the latest offers were at the top, and nearly all of those sold."""
     recent = log[-RECENT:]
-    at_top = recent[recent[:, SHARE] >= floor + 0.9 * (cap - floor), SOLD]
-    return len(at_top) >= RECENT * most and at_top.mean() >= 0.95
+    at_top = recent[recent[:, SHARE] >= floor + TOP * (cap - floor), SOLD]
+    return len(at_top) >= RECENT * most and at_top.mean() >= NEARLY_ALL
 
 
 def only_sales(sales: int, unanswered: int, rounds: int, before: int) -> bool:
     """No refusal in the `rounds` since round `before`, though exploring alone would meet some."""
-    return sales >= 20 and unanswered >= 100 and rounds >= 30 * before**0.5
+    return sales >= FEW and unanswered >= MANY and rounds >= PATIENCE * before**0.5

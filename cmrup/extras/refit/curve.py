@@ -18,6 +18,8 @@ JUMP_SCORE = 1.5  # a step is tried if its score statistic is at least this
 JUMP_COST = 3.0  # the gain in log-evidence that earns a step its place
 OPTIMISM = 1.4  # posterior standard deviations
 MAX_BONUS = 0.5  # in log-odds. Far from the data doubt is boundless, and would set the price
+NEWTON_STEPS, HALVINGS = 30, 20  # the most of each in one fit
+CONVERGED = 1e-3  # a step that promises less log-posterior than this is not taken
 
 
 class Posterior(NamedTuple):
@@ -89,13 +91,13 @@ def _posterior(design: Array, w: Array, offers: Array, sales: Array) -> Posterio
     rate = (sales + 0.5) / (offers + 1)
     weights = solve(rate, (offers * rate * (1 - rate) * (logit(rate) - base)) @ design)[1]
     value = log_posterior(weights)
-    for _ in range(30):
+    for _ in range(NEWTON_STEPS):
         rate = expit(base + design @ weights)
         gradient = (sales - offers * rate) @ design - weights
         root, step = solve(rate, gradient)
-        if gradient @ step < 1e-3:
+        if gradient @ step < CONVERGED:
             break
-        for _ in range(20):
+        for _ in range(HALVINGS):
             trial = log_posterior(weights + step)
             if trial > value:
                 weights, value = weights + step, trial

@@ -15,6 +15,7 @@ from .offers import moments
 
 SAMPLE = 1000  # rows are enough to set the usual ranges
 FENCE = 3.0  # a usual range extends this many upper quartiles of distance from the median
+SKEW = 4.0  # such a quartile counts for at most this many median distances
 MOST = 0.9  # if a larger share of rows are outliers, as with very many features, none is
 ABSURD = 2.0  # a value that would move the price by more working units is taken for an error
 NEAR_MISS = 0.1  # a refusal is informative if the fit gave a sale at least this chance
@@ -35,7 +36,9 @@ def find_limits(log: Array) -> tuple[Ranges, Array]:
     """The usual range of each feature, and the rows of `log` that lie within them all."""
     sample = log[:: len(log) // SAMPLE + 1, FEATURES]
     low, typical, high = np.transpose([_usual_range(values) for values in sample.T]).copy()
-    outliers = ((log[:, FEATURES] < low) | (log[:, FEATURES] > high)).any(axis=1)
+    outliers = np.zeros(len(log), bool)
+    for values, least, most in zip(log[:, FEATURES].T, low, high, strict=True):
+        outliers |= (values < least) | (values > most)
     if outliers.mean() > MOST:
         return Ranges(low - np.inf, typical, high + np.inf), log
     return Ranges(low, typical, high), log[~outliers] if outliers.any() else log
@@ -50,7 +53,7 @@ def _usual_range(values: Array) -> tuple[float, float, float]:
     sides = typical - distinct[:middle][::-1], distinct[middle + 1 :] - typical
     median = np.sort(np.concatenate(sides))[(len(distinct) - 2) // 2]
     below, above = (  # each side's upper quartile, unless errors have taken over that side
-        np.clip(side[3 * len(side) // 4], median, 4 * median) if len(side) else median
+        np.clip(side[3 * len(side) // 4], median, SKEW * median) if len(side) else median
         for side in sides
     )
     return typical - FENCE * below, typical, typical + FENCE * above
@@ -88,11 +91,12 @@ def predict(ranges: Ranges, theta: Array, x: Array) -> tuple[float, bool]:
 
 
 @inlined
-def is_unfamiliar(whiten: Array, mean: Array, x: Array) -> bool:
+def leverage(whiten: Array, mean: Array, x: Array) -> float:
+    """On the scale of `find_leverage`, where a context above 1 is unfamiliar."""
     total = 0.0
     for k in range(len(x)):
         along = 0.0
         for i in range(len(x)):
             along += whiten[k, i] * (x[i] - mean[i])
         total += along * along
-    return total > 1
+    return total

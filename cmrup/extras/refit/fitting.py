@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 
 from ...engine.jit import Array, dot, dot_rows
-from .cells import NUMBERS, Cells, State, make_table
+from ._logit import fit_log
+from .cells import BRACKETS, NUMBERS, Cells, State, make_table
 from .features import Ranges, find_leverage, find_limits
 from .offers import STEP, highest_sale
 from .theta import ThetaSearch
@@ -13,27 +14,39 @@ from .theta import ThetaSearch
 STEP_FIELDS = State._fields
 
 
-def refit(log: Array, theta: Array, passes: int, clustered: bool) -> State:
-    """Improve `theta` up to `passes` times. A `clustered` log is mostly other people's offers."""
+def refit(log: Array, theta: Array, keep_theta: bool, mostly_logged: bool) -> State:
+    """A `mostly_logged` log holds more offers from `learn` than the policy has made quotes."""
     ranges, usual = find_limits(log)
-    search = ThetaSearch(usual, highest_sale(log) if clustered else 1.0)
+    search = ThetaSearch(usual)
     fit = search.evaluate(usual, theta)
-    for _ in range(passes):
-        before, fit = fit, search.improve(fit)
-        if fit is before:
-            break
-    if clustered:  # by shop and week, say. The spline would take their quirks for demand
-        fit = fit._replace(sales=fit.offers * fit.rates)
-    shift, numbers = dot(search.centre, fit.theta), np.zeros(1, NUMBERS)
+    if not keep_theta:
+        fit = fit_log(search, fit) if mostly_logged else search.improve(fit)
+
+    shift = dot(search.centre, fit.theta)
     u_hat = dot_rows(usual, fit.theta) - shift
-    numbers[["shift", "spread"]] = shift, abs(u_hat).max()
-    numbers[["ceiling", "answers"]] = STEP * highest_sale(log), len(usual)
-    cells = make_table(fit, -u_hat.max(), 1 - u_hat.min())
+    numbers = np.zeros(1, NUMBERS)
+    numbers["shift"] = shift
+    numbers["spread"] = abs(u_hat).max()
+    numbers["ceiling"] = STEP * highest_sale(log)
+    numbers["answers"] = len(usual)
     whiten, mean = find_leverage(usual, fit.demand()[fit.bins])
-    return State(fit.theta, cells, ranges, whiten, mean, numbers)
+    return State(
+        theta=fit.theta,
+        cells=make_table(fit, -u_hat.max(), 1 - u_hat.min()),
+        ranges=ranges,
+        whiten=whiten,
+        mean=mean,
+        best_cells=np.zeros(BRACKETS + 1, int),
+        numbers=numbers,
+    )
 
 
 def step_state(saved: dict[str, Any]) -> State:
-    """The state from a file, which holds its tuples as lists and its record as floats."""
-    theta, cells, ranges, whiten, mean, numbers = (saved[name] for name in STEP_FIELDS)
-    return State(theta, Cells(*cells), Ranges(*ranges), whiten, mean, numbers.view(NUMBERS))
+    """The state from a file, which holds its tuples as lists and every number as a float."""
+    state = State(**{name: saved[name] for name in STEP_FIELDS})
+    return state._replace(
+        cells=Cells(*state.cells),
+        ranges=Ranges(*state.ranges),
+        best_cells=state.best_cells.astype(int),
+        numbers=state.numbers.view(NUMBERS),
+    )

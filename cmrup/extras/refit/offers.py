@@ -14,6 +14,7 @@ SMALL_CHANGE = 0.02  # of the median price
 NEAR_DIMS = 6  # with more features than this, a row has no near neighbours
 MANY_ITEMS = 100  # this many distinct offers are enough to judge a log by
 MOST_ROWS = 0.8  # the share of rows that a pricing rule is fitted to
+TRIMS = 4  # the times that those rows are chosen afresh
 
 
 def moments(log: Array) -> tuple[Array, Array]:
@@ -41,16 +42,15 @@ def varied(log: Array) -> Array:
     price, (centre, covariance) = log[:, SHARE], moments(log)
     x = (log[:, FEATURES] - centre) @ inverse_root(covariance)[0]
     design, close = np.c_[np.ones(len(x)), x], np.ones(len(x), bool)
-    for _ in range(4):  # trimmed least squares finds the linear rule that most rows follow
+    for _ in range(TRIMS):  # trimmed least squares finds the linear rule that most rows follow
         residual = price - design @ np.linalg.lstsq(design[close], price[close], 1e-9)[0]
         close = abs(residual) <= np.quantile(abs(residual), MOST_ROWS) + 1e-9
     small = SMALL_CHANGE * np.median(price) + 1e-9
     departs = abs(residual) > small
     if 0 < x.shape[1] <= NEAR_DIMS and departs.sum() > 1:
         # A rule of tiers, curves or rounding gives like prices to like contexts.
-        x += 1e-9 * np.random.default_rng(0).random(
-            x.shape
-        )  # equal contexts pair off at random
+        jitter = np.random.default_rng(0).random(x.shape)  # equal contexts pair off at random
+        x += 1e-9 * jitter
         _, nearest = scipy.spatial.KDTree(x).query(x[departs], 2, eps=0.5)
         _itself, neighbour = nearest.T
         change = np.minimum(*(abs(v[departs] - v[neighbour]) for v in (price, residual)))

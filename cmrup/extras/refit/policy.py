@@ -16,13 +16,15 @@ from .curve import choose_design, optimistic_curve, relative_prices
 from .theta import decreasing
 
 FIRST_QUOTES = 12  # if none of this many random prices sells, max_price may be far too high
+OPENING, OPENING_PER_FEATURE = 20, 4  # random prices before the first fit
 FEW_SALES = 4  # an opening with fewer starts a search for the scale of prices
 SEARCH_QUOTES, SEARCH_SALES = 4, 10  # that search's batches, and the sales that end it
-MAX_HALVINGS = 60  # how far below the cap it may go
+MAX_HALVINGS = 60  # how far below the cap it may go, at one halving for two answers
+SEARCH_SHARE = 10  # a batch is at least the rounds so far over this, lest the search be slow
 GROWTH = {200_000: 2.0, 30_000: 1.5, 0: 1.3}  # of the answers between refits, by their number
 EARLY_CONTEXTS, EARLY_GROWTH = 6, 1.03  # enough unfamiliar contexts bring a refit forward
 LOG_GROWTH = 1.1  # and so does a log that adds a tenth
-PASSES = 6  # the most searches for θ when a log has more than tripled the answers
+LOGGED_PER_OWN = 50  # in timing a refit, this many logged offers count as one round
 TRIAL, CLEARLY = 100, 3.0  # a new θ is judged after so many answers, in standard errors
 PHASES, SHORTEST_PHASE = 25, 5  # the spline is updated every t/25 rounds, and at most every 5
 LIMITS = ("price_floor", "price_cap")
@@ -67,14 +69,17 @@ class RefitUCB(PhasedPolicy):
     ) -> None:
         super().__init__(horizon, dim, max_price, seed)
         self._set_limits(price_floor, price_cap)
-        self._opening = 20 + 4 * self.dim  # random prices before the first fit
+        self._opening = OPENING + OPENING_PER_FEATURE * self.dim
         self._search_from = 0.0  # if positive, random prices are log-uniform from this share
         self._earlier_theta = np.zeros(self.dim)  # θ before the last refit
         # These count answers, and so are places in the log.
-        self._last_refit, self._next_refit = 0, FIRST_QUOTES
+        self._last_refit = 0
+        self._next_refit = FIRST_QUOTES
         self._earlier_refit: int | None = None  # None if revenue since then does not compare
-        self._logged, self._logged_until = 0, 0  # the rows from `learn`, and where they end
-        self._refusal_answers, self._refusal_round = 0, 0  # when a refusal was last seen
+        self._logged = 0  # the rows from `learn`
+        self._logged_until = 0  # and where they end
+        self._refusal_answers = 0  # when a refusal was last seen
+        self._refusal_round = 0  # the same moment, counted in rounds
         self._rescale(self._scale.cap / self.max_price)
 
     def learn(self, contexts: Any, prices: Any, sold: Any) -> None:
@@ -88,7 +93,8 @@ class RefitUCB(PhasedPolicy):
         """
         with self._lock:
             rows, columns = context_rows(contexts, self.dim, self.columns)
-            posted, bought = vector("prices", prices, len(rows)), answers(sold, len(rows))
+            posted = vector("prices", prices, len(rows))
+            bought = answers(sold, len(rows))
             require_same_rows(contexts=contexts, prices=prices, sold=sold)
             if posted.min() < 0:
                 raise ValueError(f"prices, row {posted.argmin()}: {posted.min():g} is negative")
@@ -111,12 +117,19 @@ class RefitUCB(PhasedPolicy):
                 raise ValueError("there is no demand curve until the opening is answered")
             cells = self._step_state.cells
             offset = (cells.offset - self._step_state.numbers["shift"]) * self._scale.unit
-            count, sales = cells.offers.copy(), cells.sales.copy()
-        seen, rate = count > 0, np.full(len(count), np.nan)
+            count = cells.offers.copy()
+            sales = cells.sales.copy()
+        seen = count > 0
+        rate = np.full(len(count), np.nan)
         rate[seen] = decreasing(count[seen], sales[seen]).x
         lower = 1 - safe_bounds(count[::-1], (count - sales)[::-1])[::-1]  # from the refusals
-        lower, upper = np.fmin(lower, rate), np.fmax(safe_bounds(count, sales), rate)
-        return DemandCurve(offset, rate, lower, upper, count.astype(int))
+        return DemandCurve(
+            offset=offset,
+            rate=rate,
+            lower=np.fmin(lower, rate),
+            upper=np.fmax(safe_bounds(count, sales), rate),
+            offers=count.astype(int),
+        )
 
     def _rows(self) -> Array:
         return self._log[: self._answers]
@@ -128,7 +141,9 @@ class RefitUCB(PhasedPolicy):
     def _changed(self, name: str, value: Any) -> Any:
         if name not in LIMITS:
             return super()._changed(name, value)
-        self._set_limits(*(value if each == name else getattr(self, each) for each in LIMITS))
+        limits = {each: getattr(self, each) for each in LIMITS}
+        limits[name] = value
+        self._set_limits(**limits)
         return getattr(self, name)
 
     def _set_limits(self, price_floor: float | None, price_cap: float | None) -> None:
@@ -139,14 +154,19 @@ class RefitUCB(PhasedPolicy):
             self._update_curves()
 
     def _take_in(self, contexts: Array, shares: Array, sold: Array) -> None:
+        """Add offers from `learn` to the log, and refit at once if they are many."""
         self._record(contexts, shares, sold)
-        self._logged, self._logged_until = self._logged + len(sold), self._answers
+        self._logged += len(sold)
+        self._logged_until = self._answers
         if self._answers >= max(self._next_refit, LOG_GROWTH * self._last_refit):
-            log, own = self._rows(), self._answers - self._logged
-            if len(log) >= self._opening and concerns.is_flat(log, own, self.round):
+            own = self._answers - self._logged
+            if self._answers >= self._opening and concerns.is_flat(
+                self._rows(), own, self.round
+            ):
                 self._warn(concerns.FLAT, "flat-log")
-            self._refit(PASSES if self._answers > 3 * self._last_refit else 1)
-            self._phase, self._phase_end = self._phase + 1, self.round
+            self._refit()
+            self._phase += 1  # the open quotes' cells are gone
+            self._phase_end = self.round
         elif self._step_state:
             for x, share, answer in zip(contexts, shares, sold > 0, strict=True):
                 self._steps.learn(self._step_state, x, share, NO_ARM, answer)
@@ -161,40 +181,48 @@ class RefitUCB(PhasedPolicy):
         elif self._answers >= self._next_refit:
             self._refit()
         elif self._earns_less():
-            self._fit(self._earlier_theta, passes=0)
+            self._fit(self._earlier_theta, keep_theta=True)
         if not self._step_state:
             return self._next_refit - self._answers, "explore"
         self._update_curves()
-        return max(self.round // PHASES, SHORTEST_PHASE), "ucb"
+        length = max(self.round // PHASES, SHORTEST_PHASE)
+        on_trial = (
+            self._answers < self._last_refit + TRIAL
+        )  # a bad θ must not last a long phase
+        return min(length, TRIAL) if on_trial else length, "ucb"
 
     def _random_prices(self, draws: Array) -> Array:
-        (floor, cap), start = self._allowed(), self._search_from
-        span = min(cap, 1.0) - floor
-        shares = start * (cap / start) ** draws if start else floor + span * draws
+        floor, cap = self._allowed()
+        if self._search_from:
+            shares = self._search_from * (cap / self._search_from) ** draws
+        else:
+            shares = floor + (min(cap, 1.0) - floor) * draws
         unit, lowest, highest = self._scale
         return np.clip(to_tick(shares) * unit, lowest, highest)
 
     def _dummy(self) -> PhasedPolicy:
         return RefitUCB(1000, 1, 1.0)
 
-    def _refit(self, passes: int = 1) -> None:
+    def _refit(self) -> None:
+        """Fit θ and the cells unless the opening must go on, and say when to do so next."""
         n = self._answers
         self._earlier_refit = self._last_refit if self._step_state else None
         self._last_refit = n
         if self._step_state:
             self._earlier_theta = self._step_state.theta
         elif more := self._opening_left():
-            self._next_refit = n + max(more, self.round // 10)
+            self._next_refit = n + max(more, self.round // SEARCH_SHARE)
             return
         self._rescale(offers.STEP * offers.highest_sale(self._rows()))
-        self._fit(self._earlier_theta, passes)
+        self._fit(self._earlier_theta)
         # Offers made elsewhere must not put off learning from the policy's own.
-        known = min(n, max(self.round, n // 50, self._opening))
+        known = min(n, max(self.round, n // LOGGED_PER_OWN, self._opening))
         growth = next(factor for least, factor in GROWTH.items() if known >= least)
         self._next_refit = n - known + int(known * growth)
 
-    def _fit(self, theta: Array, passes: int) -> None:
-        self._step_state = fitting.refit(self._rows(), theta, passes, self._logged > self.round)
+    def _fit(self, theta: Array, keep_theta: bool = False) -> None:
+        mostly_logged = self._logged > self.round
+        self._step_state = fitting.refit(self._rows(), theta, keep_theta, mostly_logged)
         self._w = relative_prices(self._step_state.cells)
         self._design = choose_design(self._w, *evidence(self._step_state.cells))
 
@@ -206,8 +234,9 @@ class RefitUCB(PhasedPolicy):
 
     def _opening_left(self) -> int:
         """How many more random prices the first fit needs. If few sell, seek the scale first."""
-        log, (floor, cap) = self._rows(), self._allowed()
-        sales = log[:, SOLD] @ (log[:, SHARE] > 0)
+        log = self._rows()
+        floor, cap = self._allowed()
+        sales = log[:, SOLD] @ (log[:, SHARE] > 0)  # giving it away shows nothing
         wanted = self._opening if sales else FIRST_QUOTES
         if len(log) < wanted and not self._search_from:
             return wanted - len(log)
@@ -241,22 +270,28 @@ class RefitUCB(PhasedPolicy):
         return bool(since.mean() < before.mean() - CLEARLY * doubt - 1e-9)
 
     def _check(self) -> None:
-        log, window = self._rows(), concerns.LULL + self._delay  # late refusals come in heaps
+        """Warn of answers from which no good price can be learned."""
+        log = self._rows()
+        window = concerns.LULL + self._delay  # late refusals come in heaps
         if concerns.nobody_buys(log[:, SOLD], len(log) - self._logged_until, window):
             self._warn(concerns.NOBODY.format(window), "nobody-buys")
 
-        sales, rounds = len(log) - self._refusal_answers, self.round - self._refusal_round
+        # Since the last refusal:
+        sales = len(log) - self._refusal_answers
+        rounds = self.round - self._refusal_round
         unanswered = rounds - sales - self._delay
         # An open quote may yet be refused by timeout. A cancelled one never will.
         overdue = unanswered - (len(self._open) if rounds < concerns.TIMEOUT else 0)
-        log_of_sales = not self._refusal_answers and self._logged >= 100
+        log_of_sales = not self._refusal_answers and self._logged >= concerns.MANY
         if not log[self._refusal_answers :, SOLD].all():
-            self._refusal_answers, self._refusal_round = len(log), self.round
+            self._refusal_answers = len(log)
+            self._refusal_round = self.round
         elif log_of_sales or concerns.only_sales(sales, overdue, rounds, self._refusal_round):
             self._warn(concerns.ONLY_SALES, "only-sales")
 
-        most = 0.5 if self._scale.cap == self.max_price else 0.9  # a cap is meant to bind
-        refusals_are_in = unanswered < 20 and self.round >= 2 * self._delay
+        capped = self._scale.cap < self.max_price
+        most = concerns.MOST_AT_CAP if capped else concerns.MOST_AT_TOP
+        refusals_are_in = unanswered < concerns.FEW and self.round >= 2 * self._delay
         if refusals_are_in and concerns.everybody_buys(log, *self._allowed(), most):
             self._warn(concerns.EVERYBODY.format(self._scale.cap), "everybody-buys")
 
@@ -289,13 +324,15 @@ class RefitUCB(PhasedPolicy):
         self._refusal_round, self._refusal_answers = state.get("last_refusal", (0, 0))
         self._phase, self._phase_end, self._mode = state["phase"]
         self._scale = self._scale._replace(unit=state.get("unit", self.max_price))
-        self._log, self._answers = state["answers"], len(state["answers"])
-        if "cells" in state:
+        self._log = state["answers"]
+        self._answers = len(self._log)
+        if "best_cells" in state:
             self._step_state = fitting.step_state(state)
-            self._w, self._design = state["w"], state["design"]
+            self._w = state["w"]
+            self._design = state["design"]
         elif "theta" in state and offers.highest_sale(self._log):
             # An earlier release laid out its cells otherwise. They follow from the log and θ.
-            self._fit(state["theta"], passes=0)
+            self._fit(state["theta"], keep_theta=True)
             self._update_curves()
             self._phase += 1
         else:

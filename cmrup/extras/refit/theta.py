@@ -18,11 +18,13 @@ from .offers import moments
 BINS = 8192
 LOW, HIGH = -0.5, 1.5  # residuals beyond these count at the ends
 BIN_WIDTH = (HIGH - LOW) / BINS
+RESIDUALS = LOW + BIN_WIDTH * (np.arange(BINS) + 0.5)  # the middle of each bin
 BANDWIDTHS = (512, 128, 32, 8, 2)  # in bins
 STRETCHES = (0.5, 1.5, 4.0)  # the multiples of a scoring step that are tried
+KEPT = 16  # thinning keeps this many rows in each bin, times one more than the features
 SWEEPS = 3  # the most passes through the bandwidths on thinned rows
 VARIANCE_FLOOR = 0.01  # keeps the weight of an almost certain answer finite
-PRIOR = 0.2  # the spread of values across contexts that is expected, over the scale of prices
+PRIOR = 0.1  # the spread of values across contexts that is expected, in working units
 INERTIA = 1.0  # the gain in log-likelihood that it takes to move θ
 _merit = attrgetter("log_posterior")
 
@@ -49,21 +51,17 @@ class ThetaSearch:
     Blurred curves therefore propose scoring steps, and the exact likelihood judges them.
     """
 
-    def __init__(self, log: Array, scale: float = 1.0) -> None:
+    def __init__(self, log: Array) -> None:
         self.log = log
         self.centre, covariance = moments(log)
-        self._basis = inverse_root(covariance)[0]  # features made uncorrelated and of unit size
-        self._prior = covariance * self._basis.shape[1] / (PRIOR * scale) ** 2
+        self.basis = inverse_root(covariance)[0]  # features made uncorrelated and of unit size
+        self._prior = covariance * self.basis.shape[1] / PRIOR**2
 
     def improve(self, start: Fit) -> Fit:
         """A likelier fit, or `start` itself if there is none."""
-        if not self._basis.size:
+        if not self.basis.size:
             return start
-        # Most rows sit just under a jump and drown the few that straddle it. So begin with each
-        # bin's earliest rows, a choice that ignores sales and biases nothing.
-        order, room = np.argsort(start.bins, kind="stable"), len(start.theta) + 1
-        bins = start.bins[order]
-        few = self.log[np.append(order[:room], order[room:][bins[room:] != bins[:-room]])]
+        few = self._thinned(start)
         trial = self.evaluate(few, start.theta)
         for _ in range(SWEEPS):
             before, trial = trial, self._sweep(few, trial, BANDWIDTHS, STRETCHES)
@@ -72,6 +70,17 @@ class ThetaSearch:
         trial = self.evaluate(self.log, trial.theta)
         best = self._sweep(self.log, max(start, trial, key=_merit), BANDWIDTHS[1:-1], (1,))
         return best if _merit(best) > _merit(start) + INERTIA else start
+
+    def _thinned(self, fit: Fit) -> Array:
+        """Each bin's earliest rows, a choice that ignores sales and so biases nothing.
+
+        Most rows sit just under a jump, and would drown the few that straddle it.
+        """
+        room = KEPT * (len(fit.theta) + 1)
+        order = np.argsort(fit.bins, kind="stable")
+        bins = fit.bins[order]
+        has_room = bins[room:] != bins[:-room]  # fewer than `room` rows of its bin come first
+        return self.log[np.append(order[:room], order[room:][has_room])]
 
     def _sweep(
         self, log: Array, best: Fit, widths: tuple[int, ...], stretches: tuple[float, ...]
@@ -105,9 +114,9 @@ class ThetaSearch:
         sums, x = np.zeros((groups, dim + 1)), np.empty((len(log), dim))
         _weigh(log, self.centre, fit.bins, slope / deviation, sums, x)
         errors = (log[:, SOLD] - demand.take(fit.bins)) / deviation.take(fit.bins)
-        information = self._basis.T @ (x.T @ x + self._prior) @ self._basis
-        gradient = (errors @ x - self._prior @ fit.theta) @ self._basis
-        return self._basis @ np.linalg.solve(information, gradient)
+        information = self.basis.T @ (x.T @ x + self._prior) @ self.basis
+        gradient = (errors @ x - self._prior @ fit.theta) @ self.basis
+        return self.basis @ np.linalg.solve(information, gradient)
 
 
 def decreasing(offers: Array, sales: Array) -> Any:
