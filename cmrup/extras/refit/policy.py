@@ -186,10 +186,9 @@ class RefitUCB(PhasedPolicy):
             return self._next_refit - self._answers, "explore"
         self._update_curves()
         length = max(self.round // PHASES, SHORTEST_PHASE)
-        on_trial = (
-            self._answers < self._last_refit + TRIAL
-        )  # a bad θ must not last a long phase
-        return min(length, TRIAL) if on_trial else length, "ucb"
+        if self._answers < self._last_refit + TRIAL:  # a bad θ must not last a long phase
+            length = min(length, TRIAL)
+        return length, "ucb"
 
     def _random_prices(self, draws: Array) -> Array:
         floor, cap = self._allowed()
