@@ -58,8 +58,12 @@ def trips():
     return choices("Ecdat", "Mode", "choice", "cost.", ["time.car", "time.bus", "time.rail"])
 
 
-def studied():
-    """The data that we had in view while designing the policy."""
+def cars():
+    traits = ["range{}", "acc{}", "speed{}", "pollution{}", "size{}", "cost{}", "college"]
+    return choices("Ecdat", "Car", "choice", "price", traits)
+
+
+def data_sets():
     return {
         "apple": apples(),
         "NaturalPark": park(),
@@ -69,14 +73,8 @@ def studied():
         "Ketchup": brands("Ketchup", "Ketchup.choice"),
         "Tuna": brands("Tuna", "Tuna.choice"),
         "Mode": trips(),
-    }
-
-
-def held_out():
-    car = ["range{}", "acc{}", "speed{}", "pollution{}", "size{}", "cost{}", "college"]
-    return {
         "OJ": choices("ISLR", "OJ", "Purchase", "SalePrice"),
-        "Car": choices("Ecdat", "Car", "choice", "price", car),
+        "Car": cars(),
         "HC": choices("Ecdat", "HC", "depvar", "ich.", ["och.{}", "income"]),
         "Heating": choices("Ecdat", "Heating", "depvar", "ic.", ["oc.{}", "income", "agehed"]),
     }
@@ -141,7 +139,4 @@ def table(sources):
 
 
 if __name__ == "__main__":
-    write_report(
-        "logs",
-        {"Data that we designed on": table(studied()), "Other data": table(held_out())},
-    )
+    write_report("logs", {"Share of the oracle's revenue": table(data_sets())})

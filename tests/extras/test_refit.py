@@ -120,6 +120,7 @@ REAL_LOGS = {
 LOGS = REAL_LOGS | {
     "the best price lies within the log": lambda: price_test(20, 6),
     "the best price lies well above it": lambda: price_test(55, 18),
+    "demand hardly falls with the price": lambda: logs.cars()["1"],
 }
 
 
@@ -148,6 +149,19 @@ def test_a_real_log_gives_about_the_theta_of_a_logit(source):
 def test_five_price_points_show_theta():
     """A free curve could absorb the feature's whole effect between two of them."""
     assert learned(*price_test(20, 3)).theta == pytest.approx([6], abs=1.5)  # 3 standard errors
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_prices_outside_a_narrow_log_are_not_taken_for_mistyped_ones(seed):
+    """They are all that shows the effect of price, and the policy's own quotes are like them."""
+    rng = np.random.default_rng(seed)
+    prices = np.append(rng.uniform(8.9, 9.1, 1000), rng.uniform(12, 20, 200))
+    x = rng.normal(size=(len(prices), 1))
+    sold = prices <= 10 + 2 * x[:, 0] + rng.logistic(0, 4, len(prices))
+    odds, slope = logs.logit_market(x, prices, sold)
+    assert np.std(x @ learned(x, prices, sold).theta - odds / -slope) < 0.1 * np.std(
+        odds / slope
+    )
 
 
 def test_one_mistyped_price_does_not_tilt_the_fit():

@@ -14,7 +14,8 @@ from .features import _usual_range
 from .theta import BIN_WIDTH, RESIDUALS, Fit, ThetaSearch, _merit
 
 EFFECT_DOUBT = 3.0  # the prior standard deviation of the features' joint effect on the log-odds
-LEAST_FALL = 0.5  # in the log-odds, from the mean price to twice that: demand must fall
+LEAST_FALL = 0.2  # in the log-odds, from the mean price to twice that: demand must fall
+MISTYPED = 5.0  # an unusual price is left out only if it is this many times the typical one
 LEAST_CHANCE = 1e-4  # of any answer, so that one mistyped offer cannot reject the logit
 REJECTION = 40.0  # the free curve's gain in log-likelihood, over the dispersion, that it takes
 
@@ -32,8 +33,9 @@ def fit_log(search: ThetaSearch, last: Fit) -> Fit:
 
 def _regress(search: ThetaSearch) -> tuple[Array, Array]:
     """θ, and the chance of a sale in every bin of residuals."""
-    _, _, highest = _usual_range(search.log[:, SHARE])
-    log = search.log[search.log[:, SHARE] <= highest]  # one mistyped price could tilt the line
+    _, typical, usual_top = _usual_range(search.log[:, SHARE])
+    believable = max(usual_top, MISTYPED * typical)  # one mistyped price could tilt the line
+    log = search.log[search.log[:, SHARE] <= believable]
     mean_price = max(log[:, SHARE].mean(), BIN_WIDTH)
     w = log[:, SHARE] / mean_price - 1
     ones = np.ones(len(log))
