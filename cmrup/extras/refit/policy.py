@@ -89,7 +89,7 @@ class RefitUCB(PhasedPolicy):
         Prices that were set on information outside the features **bias the result**, and no
         check can see that. If the prices hardly vary given the features, the policy warns.
         The floor and the cap have no effect on what is learned. On one core, 10,000 offers take
-        about 1.4 seconds with 200 features, and about a minute with 2,000.
+        about a second with 200 features, and about a minute with 2,000.
         """
         with self._lock:
             rows, columns = context_rows(contexts, self.dim, self.columns)
