@@ -1,4 +1,4 @@
-"""Import paths and names of earlier releases. Each gives the very object that it gave then."""
+"""Import paths and names of earlier releases, and what each of them gives now."""
 
 import sys
 from importlib import import_module
@@ -54,7 +54,7 @@ RENAMED = {
     "cmrup.policies.base": {"MAX_DIM": "cmrup.engine.args.MAX_DIM"},
     "cmrup.policies.cmrup": {"PATIENCE": "cmrup.engine.watch.PATIENCE"},
     "cmrup.policies.grid": {
-        "Grid.lids": "cmrup.engine.grid.Grid.bounds",
+        "Grid.lids": "cmrup.engine.grid.Grid.bounds",  # to read, not as a keyword
         "refresh_lid": "cmrup.engine.grid.refresh_bound",
     },
     "cmrup.policies.stage1": {"Stage1.concerns": "cmrup.engine.old_names._concerns"},
@@ -68,18 +68,22 @@ RENAMED = {
         **_retired("OFFSET CENTRE REACH OFFERS SALES NEW_OFFERS NEW_SALES SMOOTH SAFE SLICES"),
         **_retired("SHIFT U_LOW U_HIGH FLOOR CAP REFUSALS"),
         **_retired("ANSWERS STALE SHORTFALL STRANGERS NEWS"),
+        **_retired("make_table evidence choose learn refresh"),
     },
     "cmrup.policies.refit.curve": {"WIGGLES": "cmrup.extras.refit.curve.ROUGHNESS"},
     "cmrup.policies.refit.features": {
-        "look": "cmrup.extras.refit.features.predict",
-        "rarity_matrix": "cmrup.extras.refit.features.find_leverage",
         **_retired("CORE_LOW CORE_HIGH USUAL_LOW USUAL_HIGH BELIEVED_LOW BELIEVED_HIGH"),
-        **_retired("TYPICAL MEAN EVIDENCE are_rare no_limits"),
+        **_retired("TYPICAL MEAN EVIDENCE"),
+        **_retired("no_limits find_limits rarity_matrix are_rare look"),
     },
-    "cmrup.policies.refit.offers": {"better_unit": "cmrup.extras.refit.offers.working_unit"},
+    "cmrup.policies.refit.fitting": _retired("STEP_FIELDS refit step_state"),
+    "cmrup.policies.refit.offers": _retired("better_unit"),
     "cmrup.policies.refit.policy": {
         "FIRST_LOOK": "cmrup.extras.refit.policy.FIRST_QUOTES",
-        "STEP_FIELDS": "cmrup.extras.refit.fitting.STEP_FIELDS",
+        **_retired("STEP_FIELDS"),
+    },
+    "cmrup.policies.refit.theta": {
+        "ThetaSearch.improve": "cmrup.extras.refit._retired.improve",
     },
 }
 DISSOLVED = "cmrup.policies"  # a package whose modules went to several places

@@ -1,10 +1,12 @@
 """Every import path and public name of releases 43b0622 and 4558373 still works."""
 
+import inspect
 import json
 import re
 import subprocess
 import sys
 from importlib import import_module
+from pkgutil import resolve_name
 
 import numpy as np
 import pytest
@@ -14,6 +16,8 @@ import cmrup
 from cmrup.engine import old_names
 
 RELEASED = json.loads((ROOT / "tests" / "data" / "released-names.json").read_text("utf-8"))
+# Each function's arguments in each release: "name=" had a default, and "*name" was keyword-only.
+ARGUMENTS = json.loads((ROOT / "tests" / "data" / "released-arguments.json").read_text("utf-8"))
 
 
 @pytest.mark.filterwarnings("error:::cmrup")
@@ -23,6 +27,34 @@ def test_an_old_path_gives_the_new_module_with_all_its_names(path):
     assert [name for name in RELEASED[path] if not hasattr(module, name)] == []
     assert module is import_module(old_names.new_path(path) or path)
     assert module.__spec__.name == module.__name__
+
+
+def takes(function, arguments):
+    """Whether it can be called with all the arguments or the required ones, by place or name."""
+    signature = inspect.signature(getattr(function, "py_func", function))
+    every = arguments.split()
+    try:
+        for names in ([name for name in every if not name.endswith("=")], every):
+            by_place = [name.strip("=") for name in names if not name.startswith("*")]
+            by_name = [name.strip("*=") for name in names if name.startswith("*")]
+            places = signature.bind(*by_place, **{name: name for name in by_name}).arguments
+    except TypeError:
+        return False
+    return all(place == name for place, name in places.items() if name != "self")
+
+
+def test_every_released_function_takes_its_released_arguments():
+    changed = [
+        name
+        for name, releases in ARGUMENTS.items()
+        if not all(takes(resolve_name(name), arguments) for arguments in releases)
+    ]
+    assert changed == ["cmrup.policies.grid:Grid"]  # it takes `lids` by place, not by name
+
+
+@pytest.mark.parametrize("changed", [lambda a: 0, lambda b, a=0: 0, lambda a, b: 0])
+def test_a_change_of_arguments_is_caught(changed):
+    assert takes(lambda a, b=0, c=0: 0, "a b=") and not takes(changed, "a b=")
 
 
 @pytest.mark.parametrize(

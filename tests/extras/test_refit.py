@@ -57,10 +57,10 @@ def test_a_ruinous_theta_lasts_only_its_trial(monkeypatch):
     """After 30,000 rounds, an ordinary phase has 1,200."""
     (x, values, _, _), policy = shop(0, 50_000), cmrup.RefitUCB(None, 3, 60)
     cmrup.replay(policy, x[:30_000], values[:30_000])
-    good, refit = policy.theta, fitting.refit
+    good, refit = policy.theta, fitting.fit_state
     monkeypatch.setattr(
         fitting,
-        "refit",
+        "fit_state",
         lambda log, theta, keep, _: refit(log, theta if keep else -theta, True, False),
     )
     ruined = 0
@@ -192,7 +192,7 @@ def test_the_brackets_hold_the_best_cell(limits):
     policy = cmrup.RefitUCB(None, 5, 3.5, 0, *limits)
     cmrup.simulate(policy, CLIFF, rounds=3000)
     state = policy._step_state
-    cells.refresh(state)
+    cells.update_safe_curve(state)
     for u_hat in np.linspace(-1.2, 1.2, 241) * state.numbers[0]["spread"]:
         narrow, full = cells._bracket(state, u_hat), cells._every_cell(state)
         assert narrow[0] <= cells._best_cell(state, full, u_hat, False) <= narrow[1]
@@ -238,6 +238,23 @@ def test_the_floor_and_the_cap_can_be_changed_while_it_runs(before, tmp_path):
     assert CLIFF.revenue(prices[-500:], u[-500:]).mean() > under_the_old_cap
     assert prices.min() >= 1.25
     assert (by_hand(loaded, x[600:], values[600:]) == prices).all()
+
+
+@quiet
+@pytest.mark.parametrize("before", [0, 5, 400])
+def test_prices_rise_well_above_a_cap_that_is_lifted(before):
+    def late_price(seed):
+        x, _, values = CLIFF.sample(2000, seed)
+        policy = cmrup.RefitUCB(None, 5, 3.5, seed, price_cap=0.5)
+        by_hand(policy, x[:before], values[:before])
+        policy.price_cap = 1.5
+        policy.price_floor = 1.25
+        by_hand(policy, x[400:600], values[400:600])
+        policy.price_cap = None
+        return np.median(by_hand(policy, x[600:], values[600:])[-500:])
+
+    # Revenue is flat near the best price, 2.06, and about one run in 25 ends under 1.7.
+    assert np.median([late_price(seed) for seed in range(5)]) > 1.7
 
 
 @pytest.mark.parametrize("name", ["RefitUCB", "RefitUCB-learned"])

@@ -45,15 +45,15 @@ def slice_of(u_hat: float) -> int:
 
 
 @inlined
-def choose(fields: Any, x: Array, draw: float) -> tuple[float, int]:
+def choose(state: Any, x: Array, draw: float) -> tuple[float, int]:
     """û plus its slice's offset, plus a uniform offset in ±`spread`."""
-    theta, offsets, spread = _State(*fields)
+    theta, offsets, spread = _State(*state)
     u_hat = dot(x, theta)
     return u_hat + offsets[slice_of(u_hat)] + spread * (2 * draw - 1), -1
 
 
 @inlined
-def learn(fields: Any, x: Array, share: float, arm: int, sold: bool) -> None:
+def learn(state: Any, x: Array, share: float, arm: int, sold: bool) -> None:
     """Nothing is learned until the phase ends."""
 
 

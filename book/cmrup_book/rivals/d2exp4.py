@@ -35,9 +35,9 @@ class _State(NamedTuple):
 
 
 @inlined
-def choose(fields: Any, x: Array, draw: float) -> tuple[float, int]:
+def choose(state: Any, x: Array, draw: float) -> tuple[float, int]:
     """A uniform action with chance `mix`; else the advice of an expert drawn by weight."""
-    state = _State(*fields)
+    state = _State(*state)
     if draw < state.mix:
         action = int(draw / state.mix * state.actions)
     else:
@@ -55,11 +55,11 @@ def choose(fields: Any, x: Array, draw: float) -> tuple[float, int]:
 
 
 @inlined
-def learn(fields: Any, x: Array, share: float, arm: int, sold: bool) -> None:
+def learn(state: Any, x: Array, share: float, arm: int, sold: bool) -> None:
     """Reward the experts who advised this price, weighted by how unlikely it was."""
     if not sold:
         return
-    state = _State(*fields)
+    state = _State(*state)
     count = 0
     for i in range(THETAS):
         advised = state.advice[slice_of(dot(x, state.thetas[i]))]

@@ -28,9 +28,9 @@ class _State(NamedTuple):
 
 
 @inlined
-def choose(fields: Any, x: Array, draw: float) -> tuple[float, int]:
+def choose(state: Any, x: Array, draw: float) -> tuple[float, int]:
     """The cell with the best optimistic revenue."""
-    state = _State(*fields)
+    state = _State(*state)
     u_hat = dot(x, state.theta)
     cells = len(state.midpoints)
     growth = 2 * state.clock[_LOG_LENGTH]
@@ -51,9 +51,9 @@ def choose(fields: Any, x: Array, draw: float) -> tuple[float, int]:
 
 
 @inlined
-def learn(fields: Any, x: Array, share: float, arm: int, sold: bool) -> None:
+def learn(state: Any, x: Array, share: float, arm: int, sold: bool) -> None:
     """Ridge regression of revenue on price, within the cell."""
-    state = _State(*fields)
+    state = _State(*state)
     state.clock[_ROUND] += 1
     if arm >= 0:
         state.weight[arm] += share**2

@@ -20,15 +20,15 @@ class _State(NamedTuple):
 
 
 @inlined
-def choose(fields: Any, x: Array, draw: float) -> tuple[float, int]:
-    upper = _State(*fields).upper
+def choose(state: Any, x: Array, draw: float) -> tuple[float, int]:
+    upper = _State(*state).upper
     arm = int(np.argmax(upper))
     return (arm + 1) / len(upper), arm
 
 
 @inlined
-def learn(fields: Any, x: Array, share: float, arm: int, sold: bool) -> None:
-    upper, counts, sales, spread = _State(*fields)
+def learn(state: Any, x: Array, share: float, arm: int, sold: bool) -> None:
+    upper, counts, sales, spread = _State(*state)
     counts[arm] += 1
     sales[arm] += sold
     upper[arm] = share * (sales[arm] / counts[arm] + spread / math.sqrt(counts[arm]))

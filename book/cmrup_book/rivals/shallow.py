@@ -28,8 +28,8 @@ def _half_range(shape: Array, x: Array, axis: Array) -> float:
 
 
 @inlined
-def choose(fields: Any, x: Array, draw: float) -> tuple[float, int]:
-    centre, shape, axis, margin, epsilon = _State(*fields)
+def choose(state: Any, x: Array, draw: float) -> tuple[float, int]:
+    centre, shape, axis, margin, epsilon = _State(*state)
     half = _half_range(shape, x, axis)
     if 2 * half > epsilon:
         return dot(x, centre), 0
@@ -37,9 +37,9 @@ def choose(fields: Any, x: Array, draw: float) -> tuple[float, int]:
 
 
 @inlined
-def learn(fields: Any, x: Array, share: float, arm: int, sold: bool) -> None:
+def learn(state: Any, x: Array, share: float, arm: int, sold: bool) -> None:
     """The smallest ellipsoid around what is left after a cut loosened by the margin."""
-    centre, shape, axis, margin, epsilon = _State(*fields)
+    centre, shape, axis, margin, epsilon = _State(*state)
     if arm < 0:
         return
     half = _half_range(shape, x, axis)

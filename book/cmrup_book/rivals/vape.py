@@ -35,9 +35,9 @@ def _leverage(state: _State, x: Array) -> float:
 
 
 @inlined
-def choose(fields: Any, x: Array, draw: float) -> tuple[float, int]:
+def choose(state: Any, x: Array, draw: float) -> tuple[float, int]:
     """A uniform share for an unfamiliar x; else the least-tried arm that may be best."""
-    state = _State(*fields)
+    state = _State(*state)
     if _leverage(state, x) > state.mu**2:
         return draw, -1
     u_hat = dot(x, state.theta)
@@ -59,9 +59,9 @@ def choose(fields: Any, x: Array, draw: float) -> tuple[float, int]:
 
 
 @inlined
-def learn(fields: Any, x: Array, share: float, arm: int, sold: bool) -> None:
+def learn(state: Any, x: Array, share: float, arm: int, sold: bool) -> None:
     """Narrow the arm's bounds, or add a uniform price's answer to the ridge regression."""
-    state = _State(*fields)
+    state = _State(*state)
     if arm >= 0:
         state.counts[arm] += 1
         state.sales[arm] += sold

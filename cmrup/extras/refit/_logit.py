@@ -27,7 +27,7 @@ def fit_log(search: ThetaSearch, last: Fit) -> Fit:
     rates = rates[fit.seen]
     gain = _log_likelihood(fit, fit.rates) - _log_likelihood(fit, rates)
     if gain > REJECTION * _dispersion(fit):
-        return search.improve(max(last, fit, key=_merit))
+        return search.climb(max(last, fit, key=_merit))
     return fit._replace(sales=fit.offers * rates)
 
 

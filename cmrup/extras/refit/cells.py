@@ -28,7 +28,7 @@ TAIL, TAIL_POWER = 3.0, 6  # a few go further up, in case the fall is not where 
 MAX_MOVE = 0.25  # and all move by less than this share of the price
 SCARCE = 0.5  # sales are scarce below this rate
 RANDOM_QUOTES = 12  # between refits, so many unfamiliar contexts get a random price
-SLACK = 2.0  # missing sales, beyond the root of the offers, that bring a refresh forward
+SLACK = 2.0  # missing sales, beyond the root of the offers, that bring an update forward
 BRACKETS = 8  # intervals of û, whose ends narrow the search for the best cell
 NUMBERS = np.dtype(
     [
@@ -60,6 +60,11 @@ class Cells(NamedTuple):
     smooth: Array  # the optimistic spline, from curve.py
     safe: Array  # the upper confidence bound that assumes only that demand falls
 
+    def evidence(self) -> tuple[Array, Array]:
+        """The older offers and sales of every cell, then its new ones."""
+        offers = np.append(self.offers - self.new_offers, self.new_offers)
+        return offers, np.append(self.old_sales, self.new_sales)
+
 
 class State(NamedTuple):
     theta: Array
@@ -72,7 +77,7 @@ class State(NamedTuple):
 
 
 @inlined
-def choose(state: State, x: Array, draw: float) -> tuple[float, int]:
+def choose_price(state: State, x: Array, draw: float) -> tuple[float, int]:
     """A price in working units, which the caller clips to the floor and cap, and its cell."""
     cells, now = state.cells, state.numbers[0]
     value, outlier = predict(state.ranges, state.theta, x)
@@ -151,11 +156,11 @@ def _probe(cells: Cells, cell: int, u_hat: float, draw: float) -> int:
 
 
 @inlined
-def learn(state: State, x: Array, share: float, cell: int, sold: bool) -> None:
+def count_answer(state: State, x: Array, share: float, cell: int, sold: bool) -> None:
     cells, now = state.cells, state.numbers[0]
     if sold and STEP * share > now["ceiling"]:
         now["ceiling"] = STEP * share
-        refresh(state)
+        update_safe_curve(state)
     if cell == NO_ARM:
         value, outlier = predict(state.ranges, state.theta, x)
         if outlier or leverage(state.whiten, state.mean, x) > 1:
@@ -171,11 +176,11 @@ def learn(state: State, x: Array, share: float, cell: int, sold: bool) -> None:
     # The update is slow, so it waits for √t answers, unless sales are clearly falling short.
     falling_short = now["shortfall"] > SLACK + math.sqrt(now["stale"])
     if now["stale"] ** 2 >= now["answers"] or falling_short:
-        refresh(state)
+        update_safe_curve(state)
 
 
 @compiled
-def refresh(state: State) -> None:
+def update_safe_curve(state: State) -> None:
     """Bring the safe curve up to date, and the cells worth searching."""
     cells, now = state.cells, state.numbers[0]
     z = _pool(cells.offers, cells.sales, now["answers"], cells.safe)
@@ -189,7 +194,7 @@ def refresh(state: State) -> None:
         state.best_cells[i] = _best_cell(state, _every_cell(state), u_hat, False)
 
 
-def make_table(fit: Fit, lowest: float, highest: float) -> Cells:
+def make_cells(fit: Fit, lowest: float, highest: float) -> Cells:
     """Cells between two residuals, narrow where prices were posted and widening from there."""
     n = len(fit.bins)
     offers = fit.by_bin(fit.offers)
@@ -220,12 +225,6 @@ def make_table(fit: Fit, lowest: float, highest: float) -> Cells:
         smooth=np.ones(len(starts)),
         safe=np.ones(len(starts)),
     )
-
-
-def evidence(cells: Cells) -> tuple[Array, Array]:
-    """The older offers and sales of every cell, then its new ones."""
-    offers = np.append(cells.offers - cells.new_offers, cells.new_offers)
-    return offers, np.append(cells.old_sales, cells.new_sales)
 
 
 @inlined

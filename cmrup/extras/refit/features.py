@@ -32,7 +32,7 @@ class Ranges(NamedTuple):
     high: Array
 
 
-def find_limits(log: Array) -> tuple[Ranges, Array]:
+def find_ranges(log: Array) -> tuple[Ranges, Array]:
     """The usual range of each feature, and the rows of `log` that lie within them all."""
     sample = log[:: len(log) // SAMPLE + 1, FEATURES]
     low, typical, high = np.transpose([_usual_range(values) for values in sample.T]).copy()
@@ -59,20 +59,23 @@ def _usual_range(values: Array) -> tuple[float, float, float]:
     return typical - FENCE * below, typical, typical + FENCE * above
 
 
-def find_leverage(log: Array, demand: Array) -> tuple[Array, Array]:
-    """(W, m) such that ‖W(x − m)‖² exceeds 1 if x has high leverage among the near misses.
+def near_misses(log: Array, demand: Array) -> Array:
+    """The refusals of prices that might have sold, or all rows if those are too few.
 
     A group that has always bought, or has refused only prices that nobody would pay, may be
     worth almost anything. `demand` is each row's fitted chance of a sale.
     """
-    rows, dim = log[(log[:, SOLD] == 0) & (demand > NEAR_MISS)], log[:, FEATURES].shape[1]
-    if len(rows) < ROWS_PER_FEATURE * dim:
-        rows = log
+    rows = log[(log[:, SOLD] == 0) & (demand > NEAR_MISS)]
+    return rows if len(rows) >= ROWS_PER_FEATURE * log[:, FEATURES].shape[1] else log
+
+
+def find_leverage(rows: Array) -> tuple[Array, Array]:
+    """(W, m) such that ‖W(x − m)‖² exceeds 1 if x has high leverage among these rows."""
     mean, covariance = moments(rows)
     root, unseen = inverse_root(covariance)
     # Any step in a direction that has never varied is unfamiliar, rounding errors aside.
     unseen = unseen * np.where(covariance.diagonal() > 0, 1e3, 1e40)[:, None]
-    threshold = max(RARE * dim, len(rows) / FAMILIAR)
+    threshold = max(RARE * len(mean), len(rows) / FAMILIAR)
     return np.vstack([root.T, unseen.T]).copy() / np.sqrt(threshold), mean
 
 

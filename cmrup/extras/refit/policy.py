@@ -11,7 +11,7 @@ from ...engine.jit import Array
 from ...engine.phased import SHARE, SOLD, PhasedPolicy, Scale, compile_steps, to_tick
 from ...engine.settings import setting
 from . import concerns, fitting, offers
-from .cells import choose, evidence, learn, refresh, safe_bounds
+from .cells import choose_price, count_answer, safe_bounds, update_safe_curve
 from .curve import choose_design, optimistic_curve, relative_prices
 from .theta import decreasing
 
@@ -56,7 +56,7 @@ class RefitUCB(PhasedPolicy):
     price_cap: float | None = setting()
     _scale: Scale  # its unit is the working unit, in which the log and the state give prices
     _saved_as, _needs_horizon = "RefitUCB", False
-    _steps = compile_steps(choose, learn)
+    _steps = compile_steps(choose_price, count_answer)
 
     def __init__(
         self,
@@ -221,15 +221,15 @@ class RefitUCB(PhasedPolicy):
 
     def _fit(self, theta: Array, keep_theta: bool = False) -> None:
         mostly_logged = self._logged > self.round
-        self._step_state = fitting.refit(self._rows(), theta, keep_theta, mostly_logged)
+        self._step_state = fitting.fit_state(self._rows(), theta, keep_theta, mostly_logged)
         self._w = relative_prices(self._step_state.cells)
-        self._design = choose_design(self._w, *evidence(self._step_state.cells))
+        self._design = choose_design(self._w, *self._step_state.cells.evidence())
 
     def _update_curves(self) -> None:
         cells = self._step_state.cells
-        cells.smooth[:] = optimistic_curve(self._design, self._w, *evidence(cells))
+        cells.smooth[:] = optimistic_curve(self._design, self._w, *cells.evidence())
         self._step_state.numbers[["floor", "cap"]] = self._allowed()
-        refresh(self._step_state)
+        update_safe_curve(self._step_state)
 
     def _opening_left(self) -> int:
         """How many more random prices the first fit needs. If few sell, seek the scale first."""
@@ -326,7 +326,7 @@ class RefitUCB(PhasedPolicy):
         self._log = state["answers"]
         self._answers = len(self._log)
         if "best_cells" in state:
-            self._step_state = fitting.step_state(state)
+            self._step_state = fitting.restore_state(state)
             self._w = state["w"]
             self._design = state["design"]
         elif "theta" in state and offers.highest_sale(self._log):

@@ -57,7 +57,7 @@ class ThetaSearch:
         self.basis = inverse_root(covariance)[0]  # features made uncorrelated and of unit size
         self._prior = covariance * self.basis.shape[1] / PRIOR**2
 
-    def improve(self, start: Fit) -> Fit:
+    def climb(self, start: Fit) -> Fit:
         """A likelier fit, or `start` itself if there is none."""
         if not self.basis.size:
             return start
