@@ -54,7 +54,9 @@ RENAMED = {
     "cmrup.policies.base": {"MAX_DIM": "cmrup.engine.args.MAX_DIM"},
     "cmrup.policies.cmrup": {"PATIENCE": "cmrup.engine.watch.PATIENCE"},
     "cmrup.policies.grid": {
-        "Grid.lids": "cmrup.engine.grid.Grid.bounds",  # to read, not as a keyword
+        "Grid.lids": "cmrup.engine.grid.Grid.bounds",
+        "Grid.__new__": "cmrup.engine._old_grid.new",
+        "Grid._replace": "cmrup.engine._old_grid.replace",
         "refresh_lid": "cmrup.engine.grid.refresh_bound",
     },
     "cmrup.policies.stage1": {"Stage1.concerns": "cmrup.engine.old_names._concerns"},

@@ -8,6 +8,7 @@ import sys
 from importlib import import_module
 from pkgutil import resolve_name
 
+import numba
 import numpy as np
 import pytest
 from notebooks import NOTEBOOKS, ROOT, code_cells
@@ -49,7 +50,15 @@ def test_every_released_function_takes_its_released_arguments():
         for name, releases in ARGUMENTS.items()
         if not all(takes(resolve_name(name), arguments) for arguments in releases)
     ]
-    assert changed == ["cmrup.policies.grid:Grid"]  # it takes `lids` by place, not by name
+    assert changed == ["cmrup.policies.grid:Grid"]  # takes `lids`, unlisted: see the next test
+
+
+def test_a_grid_takes_its_bounds_under_either_name():
+    from cmrup.policies.grid import Grid
+
+    assert Grid(table=1, lids=2, span=3, hints=4) == (1, 2, 3, 4)
+    assert Grid(table=1, bounds=2, span=3, hints=4)._replace(lids=5) == (1, 5, 3, 4)
+    assert numba.njit(lambda fields: Grid(*fields).bounds)((1, 2, 3, 4)) == 2
 
 
 @pytest.mark.parametrize("changed", [lambda a: 0, lambda b, a=0: 0, lambda a, b: 0])
