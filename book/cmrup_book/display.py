@@ -2,6 +2,7 @@
 
 import builtins
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from html import escape
 from typing import Any
@@ -22,6 +23,22 @@ class Rich:
 
     def __repr__(self) -> str:
         return self.text
+
+
+class _Verdicts:
+    """A result that is shown as its `remarks`, above a table of its `_rows()`."""
+
+    remarks: Sequence[str]
+
+    def _rows(self) -> list[dict[str, Any]]:
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        return "\n".join([*self.remarks, table(self._rows()).text])
+
+    def _repr_html_(self) -> str:
+        remarks = "".join(f'<p class="report">{escape(line)}</p>' for line in self.remarks)
+        return remarks + with_subscripts(table(self._rows(), prose=True).content)
 
 
 def table(rows: Any, prose: bool = False, summary: str = "") -> Rich:

@@ -1,10 +1,9 @@
 """What `check_all` returns."""
 
 from dataclasses import dataclass
-from html import escape
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from ..display import Rich, table, with_subscripts
+from ..display import _Verdicts
 from .checking import Report
 
 _HOLDS, _VIOLATED, _NO_CASES, _UNMET = "holds", "violated", "no cases", "hypothesis fails"
@@ -28,7 +27,7 @@ class Finding(NamedTuple):
 
 
 @dataclass(frozen=True, repr=False)
-class Findings:
+class Findings(_Verdicts):
     """The result of `check_all`."""
 
     verdicts: dict[int, Finding]  #: by the lemma's number, 2 to 7
@@ -48,8 +47,8 @@ class Findings:
             found.status == _HOLDS and not found.doubtful for found in self.verdicts.values()
         )
 
-    def _table(self) -> Rich:
-        rows = [
+    def _rows(self) -> list[dict[str, Any]]:
+        return [
             {
                 "lemma": f"{k}, {_TITLES[k]}",
                 "verdict": status,
@@ -58,11 +57,3 @@ class Findings:
             }
             for k, (status, why, report, _) in self.verdicts.items()
         ]
-        return table(rows, prose=True)
-
-    def __repr__(self) -> str:
-        return "\n".join([*self.remarks, self._table().text])
-
-    def _repr_html_(self) -> str:
-        remarks = "".join(f'<p class="report">{escape(line)}</p>' for line in self.remarks)
-        return remarks + with_subscripts(self._table().content)
