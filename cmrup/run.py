@@ -4,14 +4,16 @@ import warnings
 from contextlib import nullcontext
 from dataclasses import dataclass, field
 from types import SimpleNamespace
-from typing import Any
+from typing import Any, Protocol, SupportsFloat
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .engine.args import _MOST_ROUNDS, Seed, number, whole
 from .engine.base import Notes, Policy, PricingWarning
 from .engine.inputs import Names, context_rows, reordering, require_same_rows, vector
 from .engine.jit import Array
+from .engine.tables import TableLike
 from .markets.market import CHUNK, ROUNDING, Market
 
 QUOTE_FIELDS = ("stage", "mode", "selected", "played")  # traced from any quote that has them
@@ -19,12 +21,28 @@ ANSWERS = (
     "valuations look like yes/no answers: each is 0 or 1. replay needs the most that each "
     "buyer would pay. For a log of offers, use RefitUCB.learn(contexts, prices, sold)."
 )
+_METHODS = ("quote", "observe")
 _WEIGHTS = np.linspace(1, 2, CHUNK)  # so that a checksum depends on the buyers' order
 _ABOVE_LIMIT = (
     "The policy priced above the market's max_price: it posted {price:g}, and the oracle may post "
     "at most {limit:g}. If buyers pay more, regret is understated and can be negative. Give "
     "both the same max_price."
 )
+
+
+class _Priced(Protocol):
+    @property
+    def price(self) -> SupportsFloat: ...
+
+
+class PolicyLike(Protocol):
+    """Any object with these two methods is a policy. It needs no base class."""
+
+    def quote(self, x: Array, /) -> SupportsFloat | _Priced:
+        """The price for context x, or an object that has it as `price`."""
+
+    def observe(self, quote: Any, sold: bool, /) -> object:
+        """Learn whether the offer sold. `quote` is what `quote` returned."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +88,7 @@ class Run:
 
 
 def simulate(
-    policy: Any,
+    policy: PolicyLike,
     market: Market,
     seed: Seed = 0,
     *,
@@ -86,9 +104,9 @@ def simulate(
     _require_interface(policy)
     if not isinstance(market, Market):
         raise ValueError(f"market must be a Market, got {market!r}")
-    if rounds is None and getattr(policy, "horizon", None) is None:
+    name = "horizon" if rounds is None else "rounds"
+    if (rounds := getattr(policy, "horizon", None) if rounds is None else rounds) is None:
         raise ValueError("rounds must be given, because the policy has no horizon")
-    name, rounds = ("horizon", policy.horizon) if rounds is None else ("rounds", rounds)
     rounds = whole(name, rounds, most=_MOST_ROUNDS)
     places = _prepare(policy, market, rounds) if isinstance(policy, Policy) else None
     revenue = regret = highest = checksum = 0.0
@@ -117,29 +135,32 @@ def simulate(
     return Run(rounds, revenue, regret, kept.price, kept.sold, kept, _checksum=checksum)
 
 
-def replay(policy: Any, contexts: Any, valuations: Any, *, trace: bool = False) -> Run:
+def replay(
+    policy: PolicyLike, contexts: TableLike, valuations: ArrayLike, *, trace: bool = False
+) -> Run:
     """Offer each row a price, which sells if it is at most that row's valuation.
 
     The policy carries on from where it is, so a table can be replayed in parts. All rows are
     checked before the first is played.
     """
     _require_interface(policy)
-    ours = isinstance(policy, Policy)
-    with policy._lock if ours else nullcontext():
-        spent = policy.round if ours else 0
-        dim = policy.dim if ours else None
-        rows, columns = context_rows(contexts, dim, policy.columns if ours else None)
+    ours = policy if isinstance(policy, Policy) else None
+    with ours._lock if ours is not None else nullcontext():
+        spent, dim, known = (
+            (0, None, None) if ours is None else (ours.round, ours.dim, ours.columns)
+        )
+        rows, columns = context_rows(contexts, dim, known)
         values = vector("valuations", valuations, len(rows))
         require_same_rows(contexts=contexts, valuations=valuations)
         if _are_answers(values, valuations):
             warnings.warn(ANSWERS, PricingWarning, stacklevel=2)
-        if ours:
-            policy._require_rounds(len(rows))
-            policy._check_overrides()
-            policy.columns = columns
+        if ours is not None:
+            ours._require_rounds(len(rows))
+            ours._check_overrides()
+            ours.columns = columns
         notes = _play(policy, rows, values, trace)
-        if ours:
-            policy._flush_warnings()
+        if ours is not None:
+            ours._flush_warnings()
     kept = SimpleNamespace(**notes) if trace else None
     return Run(
         rounds=len(rows),
@@ -174,10 +195,8 @@ def _are_answers(values: Array, given: Any) -> bool:
     return bool(values.min() < values.max()) or np.asarray(given).dtype == bool
 
 
-def _require_interface(policy: Any) -> None:
-    if isinstance(policy, type) or not (
-        hasattr(policy, "quote") and hasattr(policy, "observe")
-    ):
+def _require_interface(policy: object) -> None:
+    if isinstance(policy, type) or not all(hasattr(policy, name) for name in _METHODS):
         raise ValueError(f"policy must be an object with quote and observe, got {policy!r}")
 
 
@@ -190,11 +209,9 @@ def _play(policy: Any, contexts: Array, valuations: Array, trace: bool) -> Notes
     return notes
 
 
-def _has_batch_loop(policy: Any) -> bool:
+def _has_batch_loop(policy: PolicyLike) -> bool:
     """A subclass with its own quote or observe must have them called."""
-    methods = (
-        getattr(getattr(policy, name), "__func__", None) for name in ("quote", "observe")
-    )
+    methods = (getattr(getattr(policy, name), "__func__", None) for name in _METHODS)
     return isinstance(policy, Policy) and tuple(methods) == (Policy.quote, Policy.observe)
 
 
@@ -213,7 +230,9 @@ def _play_compiled(policy: Policy, contexts: Array, valuations: Array, trace: bo
     return _join(parts)
 
 
-def _play_one_by_one(policy: Any, contexts: Array, valuations: Array, trace: bool) -> Notes:
+def _play_one_by_one(
+    policy: PolicyLike, contexts: Array, valuations: Array, trace: bool
+) -> Notes:
     prices = np.empty(len(contexts))
     quotes = []
     for t, x in enumerate(contexts):

@@ -14,7 +14,7 @@ from .engine.args import _MOST_ROUNDS, _as_floats, probability, stream, whole
 from .engine.inputs import vector
 from .engine.jit import Array
 from .markets.market import ROUNDING, Market
-from .run import Run, simulate
+from .run import PolicyLike, Run, simulate
 
 _MOST_REPEATS = 10**7  # seeds, horizons or resamples, which are all held in memory
 
@@ -111,7 +111,7 @@ class Sweep:
 
 
 def sweep(
-    make_policy: Callable[..., Any],
+    make_policy: Callable[..., PolicyLike],
     market: Market | Callable[[int], Market],
     horizons: Iterable[int],
     seeds: Iterable[int],

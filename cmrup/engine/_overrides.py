@@ -1,6 +1,7 @@
 """A compiled policy calls no method for its formulas, so a reader's override would do nothing."""
 
 import inspect
+from collections.abc import Iterable
 from difflib import get_close_matches
 from typing import Any
 
@@ -9,7 +10,7 @@ from .jit import _is_ours
 
 _ROUND = ("quote", "observe", "_choose", "_learn", "_play")
 _FORMULAS = {
-    name.replace("_", ""): method
+    name: method
     for name, method in vars(PlainCMRUP).items()
     if inspect.isfunction(method) and name not in _ROUND and not name.startswith("_")
 }
@@ -44,10 +45,9 @@ def _ignored(kind: type, attributes: dict[str, Any]) -> list[str]:
 
 def _posing_as(name: str, function: Any) -> str | None:
     """A common word is no formula unless its arguments agree: `score(self)`, `store(self, x)`."""
-    near = get_close_matches(name.replace("_", "").lower(), _FORMULAS, n=1, cutoff=0.8)
-    if not near:
+    if not (near := _near_miss(name, _FORMULAS)):
         return None
-    formula = _FORMULAS[near[0]]
+    formula = _FORMULAS[near]
     if "_" not in formula.__name__ and inspect.isfunction(function):
         given, wanted = (
             set(inspect.signature(f).parameters) - {"self"} for f in (function, formula)
@@ -56,3 +56,10 @@ def _posing_as(name: str, function: Any) -> str | None:
         if not (given & wanted or takes_as_many):
             return None
     return formula.__name__
+
+
+def _near_miss(name: str, methods: Iterable[str], cutoff: float = 0.8) -> str | None:
+    """The method that `name` nearly spells. At 0.8, one slip in five letters is near enough."""
+    spellings = {method.replace("_", ""): method for method in methods}
+    near = get_close_matches(name.replace("_", "").lower(), spellings, 1, cutoff)
+    return spellings[near[0]] if near else None

@@ -1,13 +1,21 @@
 """Find the cells and the column names of a row or a table, whichever library made it."""
 
 import dataclasses
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterable, Iterator
+from typing import Any, ClassVar, Protocol
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .jit import Array
 
+
+class _Dataclass(Protocol):
+    __dataclass_fields__: ClassVar[dict[str, Any]]
+
+
+#: One row or many: an array, a list, a dict, a data frame, a dataclass, a database row or cursor.
+TableLike = ArrayLike | Iterable[Any] | _Dataclass
 Names = tuple[str, ...] | None
 
 
