@@ -1,4 +1,4 @@
-"""Every import path and public name of releases 43b0622 and 4558373 still works."""
+"""Every import path and public name of every release still works."""
 
 import inspect
 import json
@@ -11,6 +11,7 @@ from pkgutil import resolve_name
 import numba
 import numpy as np
 import pytest
+from names import members
 from notebooks import NOTEBOOKS, ROOT, code_cells
 
 import cmrup
@@ -19,6 +20,11 @@ from cmrup.engine import old_names
 RELEASED = json.loads((ROOT / "tests" / "data" / "released-names.json").read_text("utf-8"))
 # Each function's arguments in each release: "name=" had a default, and "*name" was keyword-only.
 ARGUMENTS = json.loads((ROOT / "tests" / "data" / "released-arguments.json").read_text("utf-8"))
+# From 3e3114c on, `pin_release.py` records both in one file, with the members of each class.
+PINNED = {
+    path.parent.name: json.loads(path.read_text("utf-8"))
+    for path in sorted(ROOT.glob("tests/data/*/names.json"))
+}
 
 
 @pytest.mark.filterwarnings("error:::cmrup")
@@ -51,6 +57,49 @@ def test_every_released_function_takes_its_released_arguments():
         if not all(takes(resolve_name(name), arguments) for arguments in releases)
     ]
     assert changed == ["cmrup.policies.grid:Grid"]  # takes `lids`, unlisted: see the next test
+
+
+def fault(path, arguments):
+    """What a program that uses this "module", "module:name" or "module:Class.member" would meet."""
+    try:
+        thing = resolve_name(path) if ":" in path else import_module(path)
+    except (ImportError, AttributeError):
+        owner, _, member = path.rpartition(".")
+        # An attribute that `__init__` sets is not on the class.
+        if ":" in owner and arguments is None and not fault(owner, None):
+            return None if member in members(resolve_name(owner)) else "is gone"
+        return "is gone"
+    if arguments is not None and not (callable(thing) and takes(thing, arguments)):
+        return f"does not take ({arguments})"
+    return None
+
+
+@pytest.mark.filterwarnings("error:::cmrup")
+def test_every_pinned_name_is_there_and_takes_its_arguments():
+    assert "3e3114c" in PINNED
+    faults = [
+        f"{path} of {release} {found}"
+        for release, names in PINNED.items()
+        for path, arguments in names.items()
+        if (found := fault(path, arguments))
+    ]
+    assert not faults, "\n".join(faults)
+
+
+@pytest.mark.parametrize(
+    ("path", "arguments"),
+    [
+        ("cmrup.lost", None),
+        ("cmrup.run:lost", None),
+        ("cmrup.run:Run.lost", None),
+        ("cmrup.run:Lost.rounds", None),
+        ("cmrup.run:replay", "policy valuations contexts"),
+        ("cmrup.policy:CMRUP.quote", "self x lost="),
+        ("cmrup.policy:CMRUP.open_quotes", "self"),
+    ],
+)
+def test_a_broken_promise_is_caught(path, arguments):
+    assert fault(path, arguments)
 
 
 def test_a_grid_takes_its_bounds_under_either_name():

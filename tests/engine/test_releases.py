@@ -1,11 +1,12 @@
 """Files and pickles that each release wrote, in the folder of tests/data named after it.
 
 Each policy was stored after 200 calls of `step`, with three quotes open, and `next-prices.json`
-has the prices that the release itself then went on to give.
+has the prices that the release itself then went on to give. `pin_release.py` makes a new folder.
 """
 
 import json
 import pickle
+import re
 import warnings
 import zipfile
 
@@ -16,15 +17,26 @@ from helpers import CLIFF, DATA, POLICIES, quiet, step
 import cmrup
 from cmrup.engine import document
 from cmrup.engine.old_names import warning_key
+from cmrup.engine.phased import SHARE
 from cmrup_book import rivals
 
-RELEASES = ("43b0622", "4558373")
-NEXT = {r: json.loads((DATA / r / "next-prices.json").read_text()) for r in RELEASES}
+NEXT = {
+    path.parent.name: json.loads(path.read_text())
+    for path in sorted(DATA.glob("*/next-prices.json"))
+}
+SEEDED = [name for name in POLICIES if name != "RefitUCB"]  # whose prices never change
+REFITS = ["RefitUCB", "RefitUCB-learned"]
 OPTIMISED = ("RMLP", "ParametricPricing", "LogisticPricing")
 
 
 def stored(names):
-    cases = [(release, name) for release in RELEASES for name in names if name in NEXT[release]]
+    cases = [(release, name) for release in NEXT for name in names if name in NEXT[release]]
+    assert cases
+    return pytest.mark.parametrize(("release", "name"), cases)
+
+
+def saved(names):
+    cases = [(r, name) for r in NEXT for name in names if (DATA / r / f"{name}.json").exists()]
     assert cases
     return pytest.mark.parametrize(("release", "name"), cases)
 
@@ -41,29 +53,47 @@ def carry_on(policy):
 
 
 @quiet
-@pytest.mark.parametrize("name", [name for name in POLICIES if name != "RefitUCB"])
-def test_a_saved_file_carries_on_with_the_same_prices(name):
-    prices = carry_on(cmrup.load(DATA / "4558373" / f"{name}.json"))
-    np.testing.assert_allclose(prices, NEXT["4558373"][name], rtol=1e-7)
+@saved(SEEDED)
+def test_a_saved_file_carries_on_with_the_same_prices(release, name):
+    prices = carry_on(cmrup.load(DATA / release / f"{name}.json"))
+    np.testing.assert_allclose(prices, NEXT[release][name], rtol=1e-7)
 
 
 @quiet
-@pytest.mark.parametrize("name", [name for name in POLICIES if name != "RefitUCB"])
-def test_the_saved_format_has_not_changed(name, tmp_path):
-    cmrup.load(DATA / "4558373" / f"{name}.json").save(tmp_path / "p.json")
+@saved(SEEDED)
+def test_the_saved_format_has_not_changed(release, name, tmp_path):
+    cmrup.load(DATA / release / f"{name}.json").save(tmp_path / "p.json")
     old, new = (
         json.loads(path.read_text())["policy"]
-        for path in (DATA / "4558373" / f"{name}.json", tmp_path / "p.json")
+        for path in (DATA / release / f"{name}.json", tmp_path / "p.json")
     )
     assert new == old | {"warned": [warning_key(text) for text in old["warned"]]}
 
 
-def test_a_saved_refit_opens_whole_and_carries_on():
-    policy = cmrup.load(DATA / "4558373" / "RefitUCB.json")
-    assert policy.demand_curve().offers.sum() == 197  # every answer
-    assert (
-        CLIFF.revenue(carry_on(policy), CLIFF.sample(440).u[200:]).mean() > 1.1
-    )  # random: 0.8
+@saved(REFITS)
+def test_a_saved_refit_opens_whole_and_carries_on(release, name, tmp_path):
+    policy = cmrup.load(DATA / release / f"{name}.json")
+    policy.save(tmp_path / "p.json")
+    old, new = (
+        document.decode(document.read(path), {})
+        for path in (DATA / release / f"{name}.json", tmp_path / "p.json")
+    )
+    (old_log, old_theta), (new_log, new_theta) = learned(old), learned(new)
+    np.testing.assert_allclose(new_log, old_log, rtol=1e-12)
+    np.testing.assert_allclose([new_theta, policy.theta], [old_theta] * 2, rtol=1e-12)
+    assert new["settings"].items() >= old["settings"].items()
+    assert policy.demand_curve().offers.sum() == len(old_log) >= 197  # every answer
+    revenue = CLIFF.revenue(carry_on(policy), CLIFF.sample(440).u[200:])
+    assert revenue.mean() > 1.1  # random prices earn 0.8
+
+
+def learned(body):
+    """A RefitUCB file's log and θ, with prices in money and not in its working unit."""
+    state = body["state"]
+    unit = state.get("unit", body["settings"]["max_price"])
+    log = state["answers"].copy()
+    log[:, SHARE] *= unit
+    return log, state["theta"] * unit
 
 
 @pytest.mark.parametrize(("release", "count"), [("43b0622", 3), ("4558373", 5)])
@@ -107,10 +137,17 @@ def test_a_pickled_rival_carries_on_with_the_same_prices(release, name):
         np.testing.assert_allclose(prices, expected, rtol=1e-7)
 
 
-@stored(POLICIES)
-def test_a_pickle_of_a_policy_with_a_saved_format_is_refused_with_the_remedy(release, name):
-    with pytest.raises(ValueError, match=r"another version.*policy\.save.*cmrup\.load"):
-        unpickled(release, name)
+@quiet
+@stored([*SEEDED, *REFITS])
+def test_a_pickle_of_a_savable_policy_carries_on_or_is_refused_with_the_remedy(release, name):
+    try:
+        policy = unpickled(release, name)
+    except ValueError as error:
+        assert re.search(r"pickled by .*policy\.save.*cmrup\.load", str(error))
+        return
+    assert release not in ("43b0622", "4558373")  # their attributes were others
+    as_saved = cmrup.load(DATA / release / f"{name}.json")
+    np.testing.assert_allclose(carry_on(policy), carry_on(as_saved), rtol=1e-7)
 
 
 @quiet
