@@ -2,7 +2,6 @@
 
 import ast
 import builtins
-import difflib
 import dis
 import inspect
 import math
@@ -15,6 +14,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from cmrup.engine._overrides import _near_miss
 from cmrup.plain import PlainCMRUP
 
 _FORMULAS = ("probe_price", "radius", "optimistic_demand", "score", "redirect")
@@ -91,15 +91,10 @@ def _never_called(variant: type) -> Iterator[str]:
 
 def _meant(name: str) -> str | None:
     """The method whose name this one nearly spells, abbreviates or extends."""
+    words = set(name.lower().split("_"))
     letters = name.lower().replace("_", "")
-    methods = {method.replace("_", ""): method for method in _METHODS}
-    if close := difflib.get_close_matches(letters, methods, 1, _ALIKE):
-        return methods[close[0]]
-    words = set(name.lower().split("_")) - {""}
-    for spelling, method in methods.items():
-        if method in _FORMULAS and (spelling in letters or words & set(method.split("_"))):
-            return method
-    return None
+    akin = (f for f in _FORMULAS if f.replace("_", "") in letters or words & set(f.split("_")))
+    return _near_miss(name, _METHODS, _ALIKE) or next(akin, None)
 
 
 def other_changes(variant: type) -> list[str]:
@@ -174,12 +169,10 @@ def _reached(variant: type, methods: Iterable[str]) -> _Reached:
             found.objects[id(value)] = value
             if isinstance(value, types.CodeType):
                 found.code.append(value)
-                texts = [
-                    part for part in value.co_consts if isinstance(part, str)
-                ]  # for getattr
+                found.names.update(value.co_names, value.co_freevars)
                 found.names.update(
-                    value.co_names, value.co_freevars, set(texts) & {*dir(variant)}
-                )
+                    set(dir(variant)).intersection(value.co_consts)
+                )  # for getattr
                 todo += [part for part in value.co_consts if isinstance(part, types.CodeType)]
             elif inspect.isfunction(value) and not _is_installed(value):
                 namespaces.append(value.__globals__)

@@ -1,5 +1,6 @@
 """`examine` passes right variants, and no wrong one, however it hides its fault."""
 
+import dis
 import functools
 import itertools
 import math
@@ -194,11 +195,10 @@ def test_the_term_that_is_proved_has_the_methods_own_values(kind):
             "redirect": (int(rng.integers(3)), b / 20, policy.delta / policy.noise_bound),
         }
         at = [symbol == getattr(policy, name) for name, symbol in variants.CONSTANTS.items()]
-        for name, arguments in calls.items():
-            value = getattr(policy, name)(*arguments)
-            term = followed(name, *arguments)
-            found = proofs.solver.example(at, {name: term})
-            assert found[name] == pytest.approx(value[0] if name == "redirect" else value)
+        terms = {name: followed(name, *arguments) for name, arguments in calls.items()}
+        values = {name: getattr(policy, name)(*arguments) for name, arguments in calls.items()}
+        values["redirect"], _ = values["redirect"]
+        assert proofs.solver.example(at, terms) == pytest.approx(values)
 
 
 # Edits, with the verdict on each of Lemmas 3 to 7: proved, refuted (X), resting on one that is
@@ -345,9 +345,14 @@ def assert_a_run_could_be_there(verdict, lemma, kind):
     assert verdict.why.endswith("which is false.")
 
 
+@functools.cache
+def examine_once(name, method):
+    return examine(**{name: method})
+
+
 @pytest.mark.parametrize(("name", "method", "expected"), EDITS.values(), ids=EDITS)
 def test_each_edit_gets_a_true_verdict(name, method, expected, solver_alone):
-    result = examine(**{name: method})
+    result = examine_once(name, method)
     assert statuses(result) == expected, result
     assert result.broken == [k for k, mark in enumerate(expected, 3) if mark != "✓"]
     for lemma, verdict in result.verdicts.items():
@@ -356,7 +361,7 @@ def test_each_edit_gets_a_true_verdict(name, method, expected, solver_alone):
 
 
 def test_a_bound_of_ones_own_is_all_that_is_left_to_prove(solver_alone):
-    verdicts = examine(optimistic_demand=bernstein).verdicts
+    verdicts = examine_once("optimistic_demand", bernstein).verdicts
     assert "concentration inequality of its own" in verdicts[4].why
     assert verdicts[5].why == "Its own steps are proved. It needs Lemma 4."
 
@@ -623,12 +628,18 @@ OPAQUE = {
 
 
 @pytest.mark.parametrize(("members", "message"), OPAQUE.values(), ids=OPAQUE)
-def test_what_the_solver_cannot_vouch_for_is_undecided(members, message, solver_alone):
+def test_what_the_solver_cannot_follow_is_undecided(members, message, solver_alone):
     result = examine(**members)
     first_use = {"radius": 4, "optimistic_demand": 4, "redirect": 4, "score": 5}
     lemma = min(first_use.get(name, 3) for name in members)
     assert result.broken == list(range(lemma, 8)), result
     assert result.verdicts[lemma].status == "undecided" and message in repr(result), result
+
+
+def test_a_python_whose_instructions_are_unknown_proves_nothing(monkeypatch):
+    monkeypatch.delitem(dis.opmap, "IS_OP")
+    result = examine(__init__=lambda s, *given: Plain.__init__(s, *given))
+    assert statuses(result) == "?????" and "no instruction IS_OP" in repr(result)
 
 
 class Remembers(Plain):
@@ -746,8 +757,8 @@ def test_runs_catch_a_gross_rounding_error():
 def test_the_runs_reach_every_case_and_record_what_the_compiled_policy_does():
     modes = set()
     for seed, market in enumerate(gallery.quick_markets()):
-        plain = lemmas.PlainRecord(Plain, market, 1 / 4, 5000, seed)
-        compiled = lemmas.lemma_run(market, 1 / 4, horizon=5000, seed=seed)
+        plain = lemmas.PlainRecord(Plain, market, 1 / 4, referee._ROUNDS, seed)
+        compiled = lemmas.lemma_run(market, 1 / 4, horizon=referee._ROUNDS, seed=seed)
         for symbol in ("p", "j", "a", "U", "b", "m_hat", "b_a"):
             np.testing.assert_allclose(getattr(plain, symbol), getattr(compiled, symbol))
         assert (plain.mode == compiled.mode).all()
@@ -757,8 +768,9 @@ def test_the_runs_reach_every_case_and_record_what_the_compiled_policy_does():
 
 def test_the_balanced_threshold_is_the_compiled_policys():
     market = gallery.quick_markets()[1]
-    plain = lemmas.PlainRecord(Balanced, market, 1 / 4, 5000, redirect="balanced")
-    compiled = lemmas.lemma_run(market, 1 / 4, horizon=5000, redirect="balanced")
+    plain = lemmas.PlainRecord(Balanced, market, 1 / 4, referee._ROUNDS, redirect="balanced")
+    compiled = lemmas.lemma_run(market, 1 / 4, horizon=referee._ROUNDS, redirect="balanced")
+    assert "redirect" in plain.mode
     assert plain.tau == compiled.tau and (plain.mode == compiled.mode).all()
     _, tau = referee.THRESHOLDS["balanced"]
     at = [steps.C == plain.C, steps.log_T == plain.log_T, steps.T == plain.T]

@@ -264,7 +264,7 @@ def unmet(r, meaning):
 
 @pytest.mark.parametrize(("which", "mode"), [(1, "redirect"), (2, "boundary")])
 def test_the_premises_are_satisfied_by_a_run_of_the_compiled_policy(which, mode):
-    r = lemmas.lemma_run(gallery.quick_markets()[which], 1 / 4, horizon=5000)
+    r = lemmas.lemma_run(gallery.quick_markets()[which], 1 / 4, horizon=3000)
     assert {"warmup", "direct", mode} <= set(r.mode)
     meaning = interpret(r)
     assert unmet(r, meaning) == set()

@@ -39,7 +39,7 @@ def _witness(variant: type, lemma: int, near: dict[str, float], rule: str) -> An
     """A sentence and the values of a round that violates the lemma, with j and û as in `near`."""
     B, c, delta, u_hat = (near[name] for name in ("B", "c", "delta", "u_hat"))
     M = math.ceil(c / delta)
-    if lemma not in _STORIES or M > _MOST_INDICES:  # one round cannot refute Lemma 7's sum
+    if M > _MOST_INDICES:
         return None
     j = min(math.ceil(near["j"]), M - 1)
     hair = 1e-6 * delta + 1e-12 * B  # far more than rounding, and far less than a cell

@@ -42,6 +42,11 @@ def direct(t: Any) -> Any:
     return And(Not(r.warm(t)), b(J(t), t) > s.tau)
 
 
+def _grid() -> list[Proof]:
+    """It covers [−c, c] with a whole number of cells."""
+    return [use(s.grid_cover), r.WHOLE(s.c / s.delta), POSITIVE]
+
+
 def lemma3() -> Proof:
     price = s.price(k, r.u_hat(t))
     claim = And(s.clipped(price) == price, s.sandwiched(S(price - r.u(t)), k))
@@ -51,35 +56,22 @@ def lemma3() -> Proof:
 
 def lemma4(sandwich: Proof) -> Proof:
     """The chances at an index stay sandwiched as they add up, and m̂ is near their mean."""
-    summed = induct(
-        t,
-        lambda t: Implies(
-            And(t <= N, s.on_grid(k)),
-            And(n(k, t) >= 0, s.sandwiched(r.chances(k, t), k, n(k, t))),
-        ),
-        [n.defn(k, 0), r.chances.defn(k, 0)],
-        lambda t: [
-            n.defn(k, t + 1),
-            r.chances.defn(k, t + 1),
-            p.defn(t),
-            sandwich(k, t),
-            use(s.running_total, j=k, n=n(k, t), total=r.chances(k, t), m=S(p(t) - r.u(t))),
-        ],
-    )
-    counted = induct(
-        t,
-        lambda t: And(r.sales(k, t) >= 0, r.sales(k, t) <= n(k, t)),
-        [n.defn(k, 0), r.sales.defn(k, 0)],
-        lambda t: [n.defn(k, t + 1), r.sales.defn(k, t + 1)],
-    )
+
+    def totals(t: Any) -> Any:
+        chances = Implies(s.on_grid(k), s.sandwiched(r.chances(k, t), k, n(k, t)))
+        return Implies(t <= N, And(r.sales(k, t) >= 0, r.sales(k, t) <= n(k, t), chances))
+
+    def one_more(t: Any) -> list[Proof]:
+        added = use(s.running_total, j=k, n=n(k, t), total=r.chances(k, t), m=S(p(t) - r.u(t)))
+        return [p.defn(t), sandwich(k, t), added]
+
     m_hat = r.m_hat(k, t)
     b_k = b(k, t)
     uppers = m_hat + b_k, s.D(m_hat, b_k)  # the paper's bound, and the one that is scored
     bounds = Implies(in_stage3(t), And(*(s.bracketed(upper, k, b_k) for upper in uppers)))
     return show(
         Implies(And(in_run(t), s.on_grid(k)), And(b_k >= 0, m_hat >= 0, m_hat <= 1, bounds)),
-        summed,
-        counted,
+        induct(t, totals, step=one_more),
         r.m_hat.defn(k, t),
         r.m_bar.defn(k, t),
         r.E_CONF(k, t),
@@ -102,15 +94,8 @@ def lemma5(confidence: Proof) -> Proof:
     covered = (r.u(t) + w_star) * S(w_star) <= r.U(J(t), t)
 
     def cell(k: Any) -> list[Proof]:
-        return [
-            confidence(k, t),
-            r.BEST(k, t),
-            E_THETA(t),
-            BUFFER(t),
-            POSITIVE,
-            use(s.optimism, t, of=index(k, t), w_star=w_star),
-            use(s.grid_cover),
-        ]
+        scored = use(s.optimism, t, of=index(k, t), w_star=w_star)
+        return [confidence(k, t), r.BEST(k, t), scored, E_THETA(t), BUFFER(t), *_grid()]
 
     walk = induct(
         k,
@@ -121,9 +106,7 @@ def lemma5(confidence: Proof) -> Proof:
     return show(
         Implies(in_stage3(t), V(t) <= r.U(J(t), t)),
         walk(ToInt(s.M()) - 1),
-        r.WHOLE(s.c / s.delta),
-        use(s.grid_cover),
-        POSITIVE,
+        *_grid(),
         use(s.best_residual, t, q=r.q(t), w_star=w_star),
         r.SUPPORT(gap),
         BUFFER(t),
@@ -185,25 +168,19 @@ def by_index(name: str, value: Any, one_round: Proof) -> tuple[Any, Any, Any, Pr
     below = partial_sums(f"{name}_below", [t], lambda t, k: part(k, t))
     size = ToInt(s.M())
     zero = IntVal(0)
-    starts = induct(
-        k,
-        lambda k: below(zero, k) == 0,
-        [below.defn(zero, 0)],
-        lambda k: [below.defn(zero, k + 1), part.defn(k, 0)],
-    ).forall([k])
+    starts = induct(k, lambda k: below(zero, k) == 0, step=lambda k: [part.defn(k, 0)])
     grows = induct(
         k,
         lambda k: Implies(
             t >= 0, below(t + 1, k) == below(t, k) + If(And(a(t) >= 0, a(t) < k), value(t), 0)
         ),
-        [below.defn(t, 0), below.defn(t + 1, 0)],
-        lambda k: [below.defn(t, k + 1), below.defn(t + 1, k + 1), part.defn(k, t + 1)],
+        step=lambda k: [part.defn(k, t + 1)],
     ).forall([k, t])
     agree = induct(
         t,
         lambda t: Implies(t <= N, below(t, size) == whole(t)),
-        [starts(size), whole.defn(0), use(s.grid_cover), POSITIVE],
-        lambda t: [grows(size, t), whole.defn(t + 1), one_round(t), r.WHOLE(s.c / s.delta)],
+        [starts.forall([k])(size), *_grid()],
+        lambda t: [grows(size, t), one_round(t), *_grid()],
     ).forall([t])
     return whole, part, below, agree(N)
 
@@ -224,12 +201,7 @@ def lemma7(confidence: Proof, one_round: Proof) -> Proof:
     size = ToInt(s.M())
 
     # Over the rounds, at one index: its direct probes are few, and its radii are small.
-    counts = induct(
-        t,
-        lambda t: And(n(k, t) >= 0, plays(k, t) == n(k, t)),
-        [n.defn(k, 0), plays.defn(k, 0)],
-        lambda t: [n.defn(k, t + 1), plays.defn(k, t + 1)],
-    ).forall([k, t])
+    counts = induct(t, lambda t: And(n(k, t) >= 0, plays(k, t) == n(k, t))).forall([k, t])
     capped = show(
         Implies(And(in_run(t), direct(t)), And(a(t) == J(t), n(J(t), t) + 1 <= s.CAP)),
         use(s.direct_cap, of=index(J(t), t)),
@@ -238,53 +210,36 @@ def lemma7(confidence: Proof, one_round: Proof) -> Proof:
         counts(J(t), t),
         POSITIVE,
     ).forall([t])
-    few_probes = induct(
+
+    def at_one_index(t: Any) -> Any:
+        few = And(probes(k, t) >= 0, probes(k, t) <= n(k, t), probes(k, t) <= s.CAP)
+        paid_per_probe = jumps_at(k, t) == probes(k, t) * s.alpha(k)
+        small = radii_at(k, t) <= s.room(ToReal(n(k, t)))
+        return Implies(t <= N, And(few, paid_per_probe, small))
+
+    each_index = induct(
         t,
-        lambda t: Implies(
-            t <= N, And(probes(k, t) >= 0, probes(k, t) <= n(k, t), probes(k, t) <= s.CAP)
-        ),
-        [probes.defn(k, 0), n.defn(k, 0), use(s.empty_sums), POSITIVE],
-        lambda t: [probes.defn(k, t + 1), n.defn(k, t + 1), capped(t)],
-    ).forall([k, t])
-    paid_per_probe = induct(
-        t,
-        lambda t: jumps_at(k, t) == probes(k, t) * s.alpha(k),
-        [jumps_at.defn(k, 0), probes.defn(k, 0)],
-        lambda t: [jumps_at.defn(k, t + 1), probes.defn(k, t + 1)],
-    ).forall([k, t])
-    small_radii = induct(
-        t,
-        lambda t: radii_at(k, t) <= s.room(ToReal(n(k, t))),
-        [radii_at.defn(k, 0), n.defn(k, 0)],
-        lambda t: [
-            radii_at.defn(k, t + 1),
-            n.defn(k, t + 1),
-            counts(k, t),
-            POSITIVE,
-            use(s.radius_step, of=index(k, t)),
-        ],
+        at_one_index,
+        [use(s.empty_sums), POSITIVE],
+        lambda t: [capped(t), counts(k, t), use(s.radius_step, of=index(k, t)), POSITIVE],
     ).forall([k, t])
 
     # Over the indices: Cauchy–Schwarz for the radii, and a telescope for the jumps.
-    sums = [f.defn for f in (plays_below, radii_below, jumps_below)]
+    def below_index(k: Any) -> Any:
+        played, paid = plays_below(N, k), jumps_below(N, k)
+        cauchy_schwarz = And(roots(k) >= 0, played >= 0, roots(k) * roots(k) <= k * played)
+        telescope = And(paid <= s.CAP * (1 - S(s.w(k - 1))), paid <= s.CAP)
+        return And(cauchy_schwarz, radii_below(N, k) <= 2 * s.UNIT * roots(k), telescope)
+
     all_indices = induct(
         k,
-        lambda k: And(
-            And(
-                roots(k) >= 0,
-                plays_below(N, k) >= 0,
-                roots(k) * roots(k) <= k * plays_below(N, k),
-            ),
-            radii_below(N, k) <= 2 * s.UNIT * roots(k),
-            And(jumps_below(N, k) <= s.CAP * (1 - S(s.w(k - 1))), jumps_below(N, k) <= s.CAP),
-        ),
-        [*(f(N, 0) for f in sums), roots.defn(0), use(s.empty_sums), POSITIVE],
+        below_index,
+        [use(s.empty_sums), POSITIVE],
         lambda k: [
-            *(f(N, k + 1) for f in sums),
-            roots.defn(k + 1),
             r.LENGTH,
             POSITIVE,
-            *(fact(k, N) for fact in (counts, few_probes, paid_per_probe, small_radii)),
+            counts(k, N),
+            each_index(k, N),
             use(s.radius_step, of=index(k, N)),
             use(s.root_sum, of=index(k, N), total=roots(k), count=plays_below(N, k)),
             use(s.jump_sum, j=k, total=jumps_below(N, k), count=probes(k, N), cap=s.CAP),
@@ -295,13 +250,10 @@ def lemma7(confidence: Proof, one_round: Proof) -> Proof:
     def rest(t: Any) -> Any:
         return r.regret(t) - s.B * jumps(t) - 2 * s.B * radii(t)
 
-    totals = r.regret, rounds, radii, jumps
     all_rounds = induct(
         t,
         lambda t: Implies(t <= N, And(rounds(t) == t, rest(t) <= t * s.PER_ROUND)),
-        [f.defn(0) for f in totals],
-        lambda t: [
-            *(f.defn(t + 1) for f in totals),
+        step=lambda t: [
             r.loss.defn(t),
             one_round(t),
             capped(t),
@@ -313,6 +265,7 @@ def lemma7(confidence: Proof, one_round: Proof) -> Proof:
             use(s.grid_sum, n=t, total=rest(t), cap=s.PER_ROUND, V=rest(t + 1) - rest(t)),
         ],
     ).forall([t])
+    sums = {"total": r.regret(N), "jumps": jumps(N), "radii": radii(N), "roots": roots(size)}
     return show(
         r.regret(N) <= s.stage3_bound(),
         all_rounds(N),
@@ -321,17 +274,8 @@ def lemma7(confidence: Proof, one_round: Proof) -> Proof:
         same_radii,
         same_jumps,
         r.LENGTH,
-        POSITIVE,
-        r.WHOLE(s.c / s.delta),
-        use(s.grid_cover),
-        use(
-            s.three_sums,
-            n=N,
-            total=r.regret(N),
-            jumps=jumps(N),
-            radii=radii(N),
-            roots=roots(size),
-        ),
+        *_grid(),
+        use(s.three_sums, n=N, **sums),
     )
 
 

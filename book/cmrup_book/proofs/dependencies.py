@@ -3,11 +3,14 @@
 import functools
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from .notation import written
 from .recursion import require_well_founded
 from .solver import Statement
+
+if TYPE_CHECKING:
+    from kdrag.kernel import Proof
 
 
 class Premise(NamedTuple):
@@ -34,10 +37,11 @@ class Lemma(NamedTuple):
 class Theorem:
     """Stage 3's regret is at most Lemma 7's bound."""
 
-    lemmas: dict[int, Lemma]
+    lemmas: dict[int, Lemma]  #: Lemmas 3 to 7, by number
 
     @property
-    def proof(self) -> Any:
+    def proof(self) -> "Proof":
+        """Knuckledragger's proof object."""
         return self.lemmas[7].proof
 
     @property

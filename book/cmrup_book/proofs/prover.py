@@ -3,8 +3,9 @@
 Importing it changes z3's operators for the whole process: see `dependencies.theorem`.
 """
 
+import functools
 import inspect
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import kdrag as kd
@@ -14,12 +15,22 @@ from kdrag.theories.int import induct_nat
 
 from ..lemmas.checking import Violation
 from . import steps
-from .solver import PROPERTIES, TIMEOUT_MS, Arithmetic, Ground, Undecided, constants, properties
+from .solver import (
+    PROPERTIES,
+    TIMEOUT_MS,
+    Arithmetic,
+    Ground,
+    Undecided,
+    constants,
+    properties,
+    subterms,
+)
 
 t, k = kd.FreshVars("t k", z3.IntSort())  # any round, and any index
 x = kd.FreshVar("x", z3.RealSort())
 
 INDUCTIONS: list[Proof] = []  # the library's axiom, as it was instantiated
+_SUMS: set[str] = set()  # the names of the `partial_sums`
 
 # The formulas are hidden behind names. Only the proof of a step may look at their bodies, so
 # the rest of the argument holds for any formulas for which the steps do.
@@ -82,25 +93,44 @@ class Step:
         return self.proof(*(z3.RealSort().cast(value) for value in values.values()))
 
 
+@functools.cache
+def _rewriting() -> Proof:
+    p, q = kd.FreshVars("p q", z3.BoolSort())
+    return show(z3.Implies(p == q, z3.Implies(q, p))).forall([p, q])
+
+
 def rewritten(same: Proof, right: Proof) -> Proof:
     """The left side of an equivalence whose right side is proved."""
-    p, q = kd.FreshVars("p q", z3.BoolSort())
-    rule = show(z3.Implies(p == q, z3.Implies(q, p))).forall([p, q])
-    return rule(*same.thm.children())(same)(right)
+    return _rewriting()(*same.thm.children())(same)(right)
 
 
-def induct(variable: Any, claim: Callable[[Any], Any], base: list[Proof], step: Any) -> Proof:
-    """`claim` for every `variable` ≥ 0. `step(i)` lists what carries it from i to i + 1."""
+def induct(
+    variable: Any,
+    claim: Callable[[Any], Any],
+    base: Sequence[Proof] = (),
+    step: Callable[[Any], Sequence[Proof]] = lambda i: (),
+) -> Proof:
+    """`claim` for every `variable` ≥ 0. `step(i)` lists what carries it from i to i + 1.
+
+    The definitions of the claim's sums up to `variable` need not be listed.
+    """
+
+    def definitions(end: Any) -> list[Proof]:
+        sums = subterms(claim(end), lambda term: term.decl().name() in _SUMS)
+        return [f.decl().defn(*f.children()) for f in sums if f.children()[-1].eq(end)]
+
     rule = induct_nat(variable, lambda i: claim(z3.IntSort().cast(i)))
     INDUCTIONS.append(rule)
     at_zero, carries, _ = rule.thm.arg(0).children()
     (i,), for_all = kd.kernel.herb(carries)
-    carried = for_all(show(for_all.thm.arg(0), *step(i)))
-    return show(z3.Implies(variable >= 0, claim(variable)), show(at_zero, *base), carried, rule)
+    started = show(at_zero, *definitions(z3.IntVal(0)), *base)
+    carried = for_all(show(for_all.thm.arg(0), *definitions(i + 1), *step(i)))
+    return show(z3.Implies(variable >= 0, claim(variable)), started, carried, rule)
 
 
 def partial_sums(name: str, fixed: list[Any], term: Callable[..., Any]) -> Any:
     """f(*fixed, n) = Σ term(*fixed, i) over i < n. Each value rests on earlier ones alone."""
+    _SUMS.add(name)
     n = z3.Int("i")
     last = term(*fixed, n - 1)
     f = z3.Function(name, *(v.sort() for v in fixed), z3.IntSort(), last.sort())

@@ -1,11 +1,11 @@
 """Which lemmas survive a change to the algorithm's formulas?"""
 
+import functools
 import itertools
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
-from html import escape
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,9 +14,9 @@ import z3
 from cmrup.plain import PlainCMRUP
 
 from .. import _edits, gallery, lemmas
-from ..display import table, with_subscripts
+from ..display import _Verdicts
 from . import steps as s
-from ._witness import _witness
+from ._witness import _STORIES, _witness
 from .dependencies import theorem
 from .solver import Statement, Undecided, claim_of, conjuncts, example
 from .states import THRESHOLDS, any_round, known, pinned_down
@@ -55,8 +55,11 @@ SYMBOLS: dict[str, tuple[str, float]] = {
 }
 _FAMILIAR = {name: value for name, (_, value) in SYMBOLS.items()}
 _UNROUND = _FAMILIAR | {"u": 2.254, "u_hat": 2.129}  # for formulas that round
+_ROUNDS = 3000  # of each run: enough for all three of Lemma 6's cases
 _USES_THE_COUNTS = 4  # the first lemma that does
 _USES_THE_THRESHOLD = (6, 7)
+_USE_CHECK_ALL = "To check this variant on runs, use lemmas.check_all."
+_NO_ROUND = "The solver found no round that breaks the lemma."
 _AFTER_A_FAILED_STEP = {
     4: "A bound of another shape or width needs a concentration inequality of its own.",
     7: "The lemma may still hold, perhaps with other constants.",
@@ -74,10 +77,10 @@ class Verdict(NamedTuple):
 
 
 @dataclass(frozen=True, repr=False)
-class Examination:
+class Examination(_Verdicts):
     """A `Verdict` for each of Lemmas 3 to 7. Lemma 2 does not involve the five formulas."""
 
-    verdicts: dict[int, Verdict]
+    verdicts: dict[int, Verdict]  #: by the lemma's number
     threshold: str = "Δ/c"  #: the τ with which Lemmas 6 and 7 were stated
     remarks: tuple[str, ...] = ()  #: on edits that are ignored, and runs that crashed
 
@@ -86,8 +89,8 @@ class Examination:
         """The numbers of the lemmas that are not proved."""
         return [number for number, verdict in self.verdicts.items() if verdict.status != PROVED]
 
-    def _table(self) -> Any:
-        rows = [
+    def _rows(self) -> list[dict[str, Any]]:
+        return [
             {
                 "lemma": number,
                 "verdict": v.status,
@@ -96,18 +99,12 @@ class Examination:
             }
             for number, v in self.verdicts.items()
         ]
-        return table(rows, prose=True)
-
-    def __repr__(self) -> str:
-        return "\n".join([*self.remarks, self._table().text])
-
-    def _repr_html_(self) -> str:
-        remarks = "".join(f'<p class="report">{escape(text)}</p>' for text in self.remarks)
-        return remarks + with_subscripts(self._table().content)
 
 
-class _Doubt(NamedTuple):
-    why: str  # the lemma is not proved
+class _Gap(NamedTuple):
+    """Why a lemma is not proved."""
+
+    why: str
     broken: list[Any] | None = None  # the conditions under which a step fails
 
 
@@ -128,31 +125,41 @@ def examine(variant: type[PlainCMRUP]) -> Examination:
     """
     if not (isinstance(variant, type) and issubclass(variant, PlainCMRUP)):
         raise ValueError(f"variant must be a subclass of PlainCMRUP, got {variant!r}")
-    rule, doubts, checkable = _by_the_solver(variant)
+    remarks = _edits.remarks_on(variant)
+    try:
+        if changes := ", ".join(other_changes(variant)):
+            raise Unfollowable(f"The solver sees only the formulas, but {changes} changed too")
+        formulas = Formulas(variant)
+    except Unfollowable as error:
+        undecided = dict.fromkeys(CHECKS, Verdict(UNDECIDED, f"{error}."))
+        return Examination(undecided, remarks=(*remarks, _USE_CHECK_ALL))
+    with s.using(formulas):
+        rule = _threshold_rule(formulas)
+        _require_values(formulas, rule)
     tau, _ = THRESHOLDS[rule]
+    checkable = not formulas.keep_state  # which runs and built rounds take for granted
     lines, crashes = _by_runs(variant, rule, gallery.quick_markets() if checkable else [])
-    if crashes and not any(doubts.values()):  # which the solver did not foresee
-        doubts = {number: [_Doubt("A run crashed.")] for number in CHECKS}
+    remarks += crashes[:1] if checkable else [_USE_CHECK_ALL]
+    unforeseen = crashes and not any(_gaps(number, formulas, rule) for number in CHECKS)
 
     verdicts: dict[int, Verdict] = {}
     for number, lemma in theorem().lemmas.items():
         report = lemmas.checking.tally(lines[number])
-        violated = [label for label, tally in report.items() if tally.violations]
         uses = {f"Lemma {k}": verdicts[k].status for k in lemma.uses}
         unproved = " and ".join(name for name in uses if uses[name] != PROVED)
         broken = " and ".join(name for name in uses if uses[name] in (REFUTED, RESTS))
-        own = doubts[number]
+        gaps = [] if broken else _gaps(number, formulas, rule)
+        if unforeseen:
+            gaps.append(_Gap("A run crashed."))
         if not unproved:  # the proof is for real numbers, and a run is not
-            own += [_Doubt(f"A run violates “{label}”.") for label in violated]
+            gaps += [_Gap(f"A run violates “{k}”.") for k in report if report[k].violations]
         if broken:
             verdict = Verdict(RESTS, f"It uses {broken}.")
-        elif own and checkable and (found := _search(variant, number, own, rule)):
+        elif gaps and checkable and (found := _search(variant, number, gaps, rule)):
             verdict = Verdict(REFUTED, *found)
-        elif own:
-            more = _AFTER_A_FAILED_STEP.get(
-                number, "The solver found no round that breaks the lemma."
-            )
-            why, failed = own[0]
+        elif gaps:
+            why, failed = gaps[0]
+            more = _AFTER_A_FAILED_STEP.get(number, _NO_ROUND)
             verdict = Verdict(UNDECIDED, f"{why} {more}" if failed else why)
         elif unproved:
             verdict = Verdict(UNDECIDED, f"Its own steps are proved. It needs {unproved}.")
@@ -164,13 +171,14 @@ def examine(variant: type[PlainCMRUP]) -> Examination:
             cases=sum(tally.cases for tally in report.values()),
             violations=sum(tally.violations for tally in report.values()),
         )
-    advice = [] if checkable else ["To check this variant on runs, use lemmas.check_all."]
-    return Examination(verdicts, tau, (*_edits.remarks_on(variant), *crashes[:1], *advice))
+    return Examination(verdicts, tau, tuple(remarks))
 
 
-def _search(variant: type, number: int, doubts: list[_Doubt], rule: str) -> Any:
+def _search(variant: type, number: int, gaps: list[_Gap], rule: str) -> Any:
     """Look for a round that violates the lemma: among familiar values, then where a step fails."""
-    states = (pinned_down(doubt.broken, _FAMILIAR) for doubt in doubts if doubt.broken)
+    if number not in _STORIES:  # one round cannot refute Lemma 7's sum
+        return None
+    states = (pinned_down(gap.broken, _FAMILIAR) for gap in gaps if gap.broken)
     symbols = {name: z3.Real(name) for name in SYMBOLS}
     hints = (example(state, symbols, TIMEOUT_MS) for state in states if state)
     with suppress(Undecided), warnings.catch_warnings(action="ignore"):
@@ -180,29 +188,30 @@ def _search(variant: type, number: int, doubts: list[_Doubt], rule: str) -> Any:
     return None
 
 
-def _by_the_solver(variant: type) -> tuple[str, dict[int, list[_Doubt]], bool]:
-    """The variant's rule for τ, the doubts on each lemma's own steps, and whether to run it.
-
-    Runs and built rounds take the loop to be the original's, and the formulas to keep no state.
-    """
-    try:
-        if changes := other_changes(variant):
-            changed = ", ".join(changes)
-            raise Unfollowable(f"The solver sees only the formulas, but {changed} changed too")
-        formulas = Formulas(variant)
-    except Unfollowable as error:
-        return "unit-free", {number: [_Doubt(f"{error}.")] for number in CHECKS}, False
+def _gaps(number: int, formulas: Formulas, rule: str) -> list[_Gap]:
+    """What is missing from a lemma's own proof. The theorem covers steps that are unchanged."""
+    edited = {*formulas.changed, *formulas.unfollowed}
+    steps = [step for step in theorem().lemmas[number].steps if _formulas_in(step) & edited]
     with s.using(formulas):
-        rule = _threshold_rule(formulas)
-        _require_values(formulas, rule)
-        doubts = {
-            number: [doubt for step in lemma.steps if (doubt := _fault(step, formulas, rule))]
-            for number, lemma in theorem().lemmas.items()
-        }
-        if "redirect" in formulas.unfollowed or _can(z3.Not(s.on_grid(s.played())), rule):
+        gaps = [gap for step in steps if (gap := _fault(step, rule))]
+        if number == _USES_THE_COUNTS and "redirect" in edited:
             why = "The redirect may leave the grid, and the counts are then not the lemma's."
-            doubts[_USES_THE_COUNTS].append(_Doubt(why))
-    return rule, doubts, not formulas.keep_state
+            if "redirect" in formulas.unfollowed or _can(z3.Not(s.on_grid(s.played())), rule):
+                gaps.append(_Gap(why))
+    return gaps
+
+
+@functools.cache
+def _formulas_in(step: Callable[[], Statement]) -> set[str]:
+    used = set()
+
+    def noting(name: str, *arguments: Any) -> Any:
+        used.add(name)
+        return s.own_formula(name, *arguments)
+
+    with s.using(noting):
+        step()
+    return used
 
 
 def _can(event: Any, rule: str) -> bool:
@@ -238,20 +247,11 @@ def _require_values(formulas: Formulas, rule: str) -> None:
                 formulas.unfollowed[name] = f"The method {name} may {what}"
 
 
-def _fault(step: Callable[[], Statement], formulas: Formulas, rule: str) -> _Doubt | None:
-    used = set()
-
-    def noting(name: str, *arguments: Any) -> Any:
-        used.add(name)
-        return formulas(name, *arguments)
-
+def _fault(step: Callable[[], Statement], rule: str) -> _Gap | None:
     try:
-        with s.using(noting):
-            given, then = step()
+        given, then = step()
     except Unfollowable as error:
-        return _Doubt(f"{error}.")
-    if not used & set(formulas.changed):
-        return None  # the theorem has proved this very statement
+        return _Gap(f"{error}.")
     claim = claim_of(step).rstrip(".")
     for part in conjuncts(then):
         broken = [*given.values(), z3.Not(part)]
@@ -261,9 +261,9 @@ def _fault(step: Callable[[], Statement], formulas: Formulas, rule: str) -> _Dou
         broken += known(rule)
         try:
             if example(broken, {}, TIMEOUT_MS) is not None:
-                return _Doubt(f"This step of the proof fails: “{claim}”.", broken)
+                return _Gap(f"This step of the proof fails: “{claim}”.", broken)
         except Undecided:
-            return _Doubt(f"The solver could not settle this step: “{claim}”.")
+            return _Gap(f"The solver could not settle this step: “{claim}”.")
     return None
 
 
@@ -274,7 +274,7 @@ def _by_runs(variant: Any, rule: str, markets: Any) -> tuple[dict[int, list[Any]
     for seed, market in enumerate(markets):
         try:
             with warnings.catch_warnings(action="ignore"):
-                record = lemmas.PlainRecord(variant, market, 1 / 4, 5000, seed, rule)
+                record = lemmas.PlainRecord(variant, market, 1 / 4, _ROUNDS, seed, rule)
                 for number, checks in CHECKS.items():
                     lines[number] += [line for check in checks for line in check(record)]
         except (Exception, SystemExit) as error:

@@ -72,7 +72,10 @@ UNSEALED = {
     "MATCH_SEQUENCE": "inspects types",
     "MATCH_MAPPING": "inspects types",
 }
-
+_REBIND = (
+    "STORE_DEREF",
+    "DELETE_DEREF",
+)  # harmless, unless the variable is an outer function's
 
 # np.int_ is np.int64, except in a browser.
 _PLAIN = (int, float, bool, str, range, type(None), np.float64, np.int64, np.int_, np.bool_)
@@ -184,21 +187,19 @@ def _call_sealed(function: Any, /, *arguments: Any, **options: Any) -> Any:
 
 @functools.lru_cache(maxsize=256)
 def _globals(code: types.CodeType) -> frozenset[str]:
-    """The global names that a function reads, once its instructions are seen to be harmless."""
-    names = set()
-    for instruction in dis.get_instructions(code):
-        kind = instruction.opname
-        name = instruction.argval
-        if kind in UNSEALED:
-            raise TypeError(f"it {UNSEALED[kind]}")
-        if kind in ("STORE_DEREF", "DELETE_DEREF") and name in code.co_freevars:
-            raise TypeError(f"it changes {name}, which outlives the call")
-        if kind.endswith(("_ATTR", "_METHOD")) and name.startswith("__") and name != "__init__":
+    """The names that a function may look up, once its instructions are seen to be harmless."""
+    if unknown := {*UNSEALED, *_REBIND} - dis.opmap.keys():
+        raise TypeError(f"this Python has no instruction {min(unknown)}, so it cannot be read")
+    for name in code.co_names:
+        if name.startswith("__") and name != "__init__":
             raise TypeError(f"it inspects {name}")
-        if kind == "LOAD_GLOBAL":
-            names.add(name)
+    for instruction in dis.get_instructions(code):
+        if instruction.opname in UNSEALED:
+            raise TypeError(f"it {UNSEALED[instruction.opname]}")
+        if instruction.opname in _REBIND and instruction.argval in code.co_freevars:
+            raise TypeError(f"it changes {instruction.argval}, which outlives the call")
     inner = [_globals(part) for part in code.co_consts if isinstance(part, types.CodeType)]
-    return frozenset(names).union(*inner)
+    return frozenset(code.co_names).union(*inner)
 
 
 def _member(found: Any, name: str, owner: Any, instance: Sealed | None = None) -> Any:

@@ -35,9 +35,9 @@ class Undecided(AssertionError):
 
 
 class Counterexample(dict[str, float]):
-    """Values, by name. A notebook shows the `sentence`: what fails, with its numbers put in."""
+    """Values, by name. A notebook shows the `sentence`."""
 
-    sentence = ""
+    sentence: str = ""  #: what fails, with its numbers put in
 
     def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
         printer.text(self.sentence)
@@ -76,9 +76,9 @@ def claim_of(step: Callable[[], Statement]) -> str:
 
 def counterexample(
     step: Callable[[], Statement],
-    show: dict[str, Any],
+    show: dict[str, z3.ArithRef],
     without: str | None = None,
-    where: Iterable[Any] = (),
+    where: Iterable[z3.BoolRef] = (),
 ) -> Counterexample:
     """The values of `show` in a case that breaks the step once a hypothesis is dropped.
 
@@ -194,8 +194,10 @@ def properties(formula: Any) -> Iterator[tuple[str, tuple[Any, ...]]]:
         yield "S never rises", (a.arg(0), b.arg(0))
 
 
-def subterms(formula: Any, wanted: Callable[[Any], bool]) -> list[Any]:
-    """Each distinct subterm that is wanted, outermost first. Quantifiers are not entered."""
+def subterms(
+    formula: Any, wanted: Callable[[Any], bool], within: Any = z3.ExprRef
+) -> list[Any]:
+    """Each distinct wanted part of terms `within`, outermost first. Quantifiers are not entered."""
     seen = {}
     todo = [formula]
     while todo:
@@ -203,7 +205,8 @@ def subterms(formula: Any, wanted: Callable[[Any], bool]) -> list[Any]:
         identity = term.get_id()
         if identity not in seen:
             seen[identity] = term
-            todo += reversed(term.children()) if z3.is_app(term) else []
+            if isinstance(term, within) and not z3.is_quantifier(term):
+                todo += reversed(term.children())
     return [term for term in seen.values() if wanted(term)]
 
 
@@ -214,7 +217,7 @@ def constants(formula: Any) -> dict[str, Any]:
 
 
 def _is_use(term: Any) -> bool:
-    return z3.is_app(term) and term.num_args() == 1 and term.decl() in (S, sqrt, cbrt, ceil)
+    return z3.is_arith(term) and term.num_args() == 1 and term.decl() in (S, sqrt, cbrt, ceil)
 
 
 class Ground:
@@ -225,6 +228,7 @@ class Ground:
 
     logic = "ALL"
     hides = staticmethod(z3.is_quantifier)
+    _within = z3.BoolRef  # looking through the arithmetic too would take longer than solving
 
     def __init__(self, timeout: int = TIMEOUT_MS) -> None:
         self.z3 = z3.SolverFor(self.logic, ctx=z3.Context())
@@ -237,7 +241,7 @@ class Ground:
 
     def check(self) -> Any:
         formula = z3.And(*self.conditions)
-        hidden = subterms(formula, self.hides)
+        hidden = subterms(formula, self.hides, self._within)
         variables = _fresh(formula, [term.sort() for term in hidden])
         problem = z3.Solver()
         problem.add(z3.substitute(formula, *zip(hidden, variables, strict=True)))
@@ -250,3 +254,4 @@ class Arithmetic(Ground):
 
     logic = "QF_NRA"
     hides = staticmethod(_is_use)
+    _within = z3.ExprRef

@@ -17,7 +17,7 @@ from contextvars import ContextVar
 from types import SimpleNamespace
 from typing import Any, NamedTuple
 
-from z3 import Abs, And, If, Implies, Or, Real, Reals
+from z3 import Abs, And, ArithRef, BoolRef, If, Implies, Or, Real, Reals
 
 from cmrup import formulas
 
@@ -26,8 +26,10 @@ from .symbolic import S, run, sqrt
 
 
 class Statement(NamedTuple):
-    given: dict[str, Any]  # hypotheses, by name
-    then: Any  # the conclusion
+    """A claim for the solver: whenever all of `given` hold, so does `then`."""
+
+    given: dict[str, BoolRef]  #: hypotheses, by name
+    then: BoolRef  #: the conclusion
 
 
 u, u_hat, delta, c, B, kappa, tau, j = Reals("u u_hat delta c B kappa tau j")
@@ -38,7 +40,7 @@ T, q, m, roots, radii, jumps = Reals("T q m roots radii jumps")
 
 E_THETA = And(delta > 0, Abs(u_hat - u) <= delta)  # the good event E_θ, in one round
 E_CONF = Abs(m_hat - m_bar) <= b / 2  # the good event E_conf, at one index
-E_WIDE = Abs(m_hat - m_bar) <= b  # the wide event, which contains E_conf
+E_WIDE = Abs(m_hat - m_bar) <= b  #: the wide event at one index, which contains E_conf
 BUFFER = And(c > 0, u - c >= kappa, u + c <= B)  # Assumption 3: valuations lie in [κ, B]
 POSITIVE = And(delta > 0, c > 0, B > 0, tau > 0, C > 0, log_T > 0)
 ESTIMATES = And(b >= 0, m_hat >= 0, m_hat <= 1)  # b_j is a radius, and m̂_j a sale rate
@@ -80,7 +82,7 @@ def price(i: Any, prediction: Any = u_hat) -> Any:
     return _FORMULA.get()("probe_price", prediction, w(i + 1), delta)
 
 
-def D(mean: Any = m_hat, bonus: Any = b) -> Any:
+def D(mean: ArithRef = m_hat, bonus: ArithRef = b) -> ArithRef:
     """The optimistic demand, min(1, m̂_j + b_j)."""
     return _FORMULA.get()("optimistic_demand", mean, bonus)
 
