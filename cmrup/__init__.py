@@ -23,7 +23,7 @@ from .run import Run, replay, simulate
 from .storage import load
 from .sweeps import fit_power_law, sweep
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "CMRUP",
