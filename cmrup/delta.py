@@ -8,6 +8,8 @@ import numpy as np
 
 from .engine.args import _SQUARABLE, positive, probability
 from .engine.inputs import context_rows
+from .engine.jit import Array
+from .engine.tables import TableLike
 from .formulas import log_horizon, stage_length
 from .stage1 import Stage1
 
@@ -34,9 +36,9 @@ class CertifiedDelta:
     η, and defaults to 1/T². A larger one, such as 0.05, gives a much smaller Δ.
     """
 
-    points: Any = None
-    context_bound: float | None = None
-    failure: float | None = None
+    points: TableLike | None = None  #: a row for each
+    context_bound: float | None = None  #: B_x
+    failure: float | None = None  #: η
 
     def __post_init__(self) -> None:
         if (self.points is None) == (self.context_bound is None):
@@ -44,17 +46,20 @@ class CertifiedDelta:
         if self.points is not None:
             rows = context_rows(self.points, None, None)[0]
             object.__setattr__(self, "points", tuple(map(tuple, rows.tolist())))
-        for name, check in (("context_bound", positive), ("failure", probability)):
-            if getattr(self, name) is not None:
-                object.__setattr__(self, name, check(name, getattr(self, name)))
+        else:
+            bound = positive("context_bound", self.context_bound, most=_SQUARABLE)
+            object.__setattr__(self, "context_bound", bound)
+        if self.failure is not None:
+            object.__setattr__(self, "failure", probability("failure", self.failure))
 
 
-Rule = str | float | TheoremDelta | CertifiedDelta
+Rule = str | float | TheoremDelta | CertifiedDelta  #: "experiment", Δ itself, or a rule.
 
 
 def checked_rule(rule: Any, dim: int) -> Rule:
-    if isinstance(rule, CertifiedDelta) and rule.points and len(rule.points[0]) != dim:
-        raise ValueError(f"delta's points have {len(rule.points[0])} columns, but dim is {dim}")
+    points: Any = getattr(rule, "points", None)
+    if isinstance(rule, CertifiedDelta) and points and len(points[0]) != dim:
+        raise ValueError(f"delta's points have {len(points[0])} columns, but dim is {dim}")
     if isinstance(rule, str) and rule != "experiment":
         raise ValueError(
             'delta must be a positive number, "experiment", TheoremDelta(context_bound, '
@@ -85,14 +90,15 @@ def planned_delta(
 
 def certified_delta(rule: CertifiedDelta, horizon: int, stage1: Stage1) -> float:
     """Given the contexts, z is sub-Gaussian around u with scale half the price range."""
+    points = np.array(rule.points)
     root, unseen = stage1.decompose()
     log_odds = -math.log(rule.failure) if rule.failure else 2 * log_horizon(horizon)
 
-    def reach(matrix: Any) -> float:
+    def reach(matrix: Array) -> float:
         """The greatest length of xᵀ matrix over all contexts x."""
         if rule.context_bound:
             return rule.context_bound * float(np.linalg.norm(matrix, 2))
-        return float(np.linalg.norm(np.array(rule.points) @ matrix, axis=1).max())
+        return float(np.linalg.norm(points @ matrix, axis=1).max())
 
     if unseen.size:  # nothing is known along some direction, but u still lies in [0, B]
         return reach(stage1.fit()[:, None]) + stage1.high
@@ -100,5 +106,5 @@ def certified_delta(rule: CertifiedDelta, horizon: int, stage1: Stage1) -> float
         dim = len(root)
         tail = math.sqrt(dim + 2 * math.sqrt(dim * log_odds) + 2 * log_odds)
     else:  # Hoeffding's bound at each point, on both sides
-        tail = math.sqrt(2 * (math.log(2 * len(rule.points)) + log_odds))
+        tail = math.sqrt(2 * (math.log(2 * len(points)) + log_odds))
     return (stage1.high - stage1.low) / 2 * reach(root) * tail

@@ -2,6 +2,7 @@
 
 `quote` and `observe` come from `Policy`, which checks the input and keeps track of open quotes,
 and then calls `_choose` and `_learn` below. What Stages 2 and 3 do in a round is in `one_round.py`.
+Its warnings, its compiling and its saved state are in `engine/_staged.py`.
 """
 
 from typing import Any, Never
@@ -11,10 +12,11 @@ import numpy as np
 from . import one_round
 from .delta import CertifiedDelta, Rule, certified_delta, checked_rule, planned_delta
 from .engine import watch
+from .engine._staged import _Staged
 from .engine.args import _SQUARABLE, Seed, one_of, positive, whole
-from .engine.base import NO_ARM, DemandCurve, Notes, Policy, Quote
-from .engine.grid import COUNT, MEAN, RADIUS, SALES, W_NEXT, checked_size, empty_grid
-from .engine.inputs import named_vector, vector
+from .engine.base import NO_ARM, DemandCurve, Notes, Quote
+from .engine.grid import COUNT, MEAN, RADIUS, W_NEXT, checked_size, empty_grid
+from .engine.inputs import named_vector
 from .engine.jit import Array
 from .engine.rounds import (
     MODE,
@@ -25,13 +27,14 @@ from .engine.rounds import (
     summarise_all,
 )
 from .engine.settings import refuse_options, setting
+from .engine.tables import TableLike
 from .formulas import EXPLORE, MODES, WAIT, log_horizon, stage_length
 from .stage1 import Stage1
 
 _REDIRECTS = ("unit-free", "literal", "balanced", "never")
 
 
-class CMRUP(Policy):
+class CMRUP(_Staged):
     """Conservative-Markdown Redirect-UCB Pricing, the paper's Algorithm 1.
 
     Args:
@@ -57,16 +60,14 @@ class CMRUP(Policy):
     """
 
     horizon: int
-    noise_bound: float = setting()
-    c_ucb: float = setting()
-    redirect: str = setting()
+    noise_bound: float = setting()  #: c
+    c_ucb: float = setting()  #: C_ucb
+    redirect: str = setting()  #: the rule for τ
     theta: Array | None = setting()  #: θ̂, once Stage 1 is over
     delta: float | None = setting()  #: Δ, once Stage 1 is over
     grid_size: int | None = setting()  #: M, once Stage 1 is over
 
     _saved_as = "CMRUP"
-    _fitted_once = True  # θ̂ stands still after Stage 1
-    _unused_in_stage1: tuple[str, ...] = ("noise_bound", "c_ucb", "redirect")
     _rounds = compile_rounds(one_round.choose, one_round.update, one_round.Constants)
 
     def __init__(
@@ -79,7 +80,7 @@ class CMRUP(Policy):
         seed: Seed = 0,
         *,
         delta: Rule = "experiment",
-        theta: Any = None,
+        theta: TableLike | None = None,
         redirect: str = "unit-free",
         **unknown: Never,
     ) -> None:
@@ -100,7 +101,7 @@ class CMRUP(Policy):
         self._stage1 = Stage1(self.dim, low, high)
         self._delta_rule = checked_rule(delta, self.dim)
         self._planned_delta = planned_delta(
-            self._delta_rule, self.horizon, self.dim, high - low
+            self._delta_rule, self.horizon, self.dim, high - low, self._t1
         )
         checked_size(self.noise_bound, self._planned_delta)  # fail now, not after Stage 1
         self._watch = watch.Watch(self.dim, self._t1)
@@ -173,9 +174,8 @@ class CMRUP(Policy):
         if self._stage1.answers == self._t1:
             delta = self._planned_delta
             if isinstance(self._delta_rule, CertifiedDelta):
-                delta = max(
-                    delta, certified_delta(self._delta_rule, self.horizon, self._stage1)
-                )
+                certified = certified_delta(self._delta_rule, self.horizon, self._stage1)
+                delta = max(delta, certified)
             for key, message in self._stage1.diagnose(self.columns).items():
                 self._warn(message, key=key)
             self._lay_grid(self._stage1.fit(), delta)
@@ -247,7 +247,7 @@ class CMRUP(Policy):
         """How far a probe's price lies above û."""
         return one_round.probe_price(0.0, w_next, self._k.delta)
 
-    # That is all of Algorithm 1. Below, it is run in batches, watched, compiled and saved.
+    # Many rounds at once, for `simulate` and `replay`.
 
     def _play(self, contexts: Array, valuations: Array, trace: bool) -> tuple[Array, Notes]:
         """`_choose` and `_learn` for the leading rows, up to the end of the present stage."""
@@ -279,83 +279,6 @@ class CMRUP(Policy):
             )
             self._check_sales()
         return prices, as_columns(notes, stage) if trace else {}
-
-    def _check_contexts(self, contexts: Array) -> None:
-        """Warn of contexts far from the first ones."""
-        if message := self._watch.far_contexts(contexts, self.columns):
-            advice = watch.FITTED_ONCE if self._fitted_once else "."
-            self._warn(message + advice, key="far-contexts")
-
-    def _check_sales(self) -> None:
-        """Warn if prices that used to sell no longer do."""
-        # Each new θ̂ moves the probes, which can cost a run of sales on a sound market.
-        allowance = 0 if self._fitted_once else self._t1 // 2
-        if self._watch.collapsed(self._delay + allowance):
-            self._warn(watch.COLLAPSE, key="collapse")
-
-    def _patience(self) -> int:
-        """The rounds after which an answer is overdue."""
-        return max(self._t1, watch.PATIENCE, 2 * self._delay)
-
-    def _compile(self) -> None:
-        """Call each compiled function once, on dummy data."""
-        ones = np.ones(1)
-        grid = empty_grid(1.0, 1.0)
-        k = self._constants(self.noise_bound)  # a grid of one point, in any currency
-        Stage1(1, 0.0, 1.0).add(ones[None], ones, ones > 0)
-        summarise_all(grid, k, 1)
-        self._rounds.quote(tuple(grid), tuple(k), ones, ones, -1)
-        dummy = watch.Watch(1, 1)
-        self._rounds.observe(tuple(grid), tuple(k), 0, True, dummy.cusum)
-        dummy.far_contexts(np.ones((dummy.wanted, 1)), None)
-
-    def _changed(self, name: str, value: Any) -> Any:
-        """A setting may change until it is first used, and θ̂ once Stage 1 is done with it."""
-        if self.theta is None and name in self._unused_in_stage1:
-            settings = self._settings() | {name: value}
-            return getattr(self._saved_kind()(**settings), name)  # the constructor checks it
-        if self.theta is not None and name == "theta" and self._fitted_once:
-            theta, _ = named_vector("theta", value, self.dim, self.columns)
-            return theta
-        return super()._changed(name, value)
-
-    def _settings(self) -> dict[str, Any]:
-        """The constructor's arguments, for the saved file."""
-        return {
-            **super()._settings(),
-            "noise_bound": self.noise_bound,
-            "c_ucb": self.c_ucb,
-            "redirect": self.redirect,
-            "delta": self._delta_rule,
-        }
-
-    def _state(self) -> dict[str, Any]:
-        """What was learned, for the saved file. The keys are the format's, and never change."""
-        state: dict[str, Any] = {
-            "stage1": self._stage1.saved(),
-            "watch": self._watch.saved(),
-            "explores_left": self._explores_left,
-            "warmups_left": self._warmups_left,
-        }
-        if self.theta is not None:
-            state["theta"] = self.theta
-            state["delta"] = self.delta
-            state["offers"] = self._grid.table[COUNT, : self.grid_size]
-            state["sales"] = self._grid.table[SALES, : self.grid_size]
-        return state
-
-    def _restore(self, state: dict[str, Any]) -> None:
-        """Take up what `_state` gave."""
-        self._stage1.restore(state["stage1"])
-        if "watch" in state:
-            self._watch.restore(state["watch"])
-        if "theta" in state:
-            self._lay_grid(vector("theta", state["theta"], self.dim), state["delta"])
-            self._grid.table[COUNT, : self.grid_size] = state["offers"]
-            self._grid.table[SALES, : self.grid_size] = state["sales"]
-            summarise_all(self._grid, self._k, self._size())
-        self._explores_left = state["explores_left"]
-        self._warmups_left = state["warmups_left"]
 
     def _shown(self) -> dict[str, Any]:
         """What `repr` shows."""

@@ -57,14 +57,14 @@ class Run:
     `stage`, `mode`, `selected` and `played`.
     """
 
-    rounds: int
+    rounds: int  #: the number of buyers
     revenue: float  #: the sum of the prices paid
     regret: float | None  #: the final pseudo-regret; None after `replay`, which has no oracle
     prices: Array | None = field(repr=False)  #: None after `simulate` without a trace
-    sold: Array | None = field(repr=False)
-    trace: Any = field(repr=False)  #: None unless asked for
-    columns: Names = field(default=None, repr=False)
-    first_round: int = field(default=1, repr=False)
+    sold: Array | None = field(repr=False)  #: whether each of those prices sold
+    trace: SimpleNamespace | Any = field(repr=False)  #: None unless asked for
+    columns: Names = field(default=None, repr=False)  #: the feature names, after `replay`
+    first_round: int = field(default=1, repr=False)  #: by the policy's own count
     _checksum: float = field(default=np.nan, repr=False)  # of the buyers, and of their oracle
 
     def to_table(self) -> dict[str, Array]:
@@ -79,11 +79,8 @@ class Run:
         }
         if self.trace:
             table.update(vars(self.trace))
-            features = table.pop("context").T
-            for name, values in zip(
-                self.columns or range(len(features)), features, strict=True
-            ):
-                table[f"x_{name}"] = values
+            for i, values in enumerate(table.pop("context").T):
+                table[f"x_{self.columns[i] if self.columns else i}"] = values
         return table
 
 
@@ -102,8 +99,7 @@ def simulate(
     by name if both the market and the policy have names; a trace keeps the market's order.
     """
     _require_interface(policy)
-    if not isinstance(market, Market):
-        raise ValueError(f"market must be a Market, got {market!r}")
+    _require_market(market)
     name = "horizon" if rounds is None else "rounds"
     if (rounds := getattr(policy, "horizon", None) if rounds is None else rounds) is None:
         raise ValueError("rounds must be given, because the policy has no horizon")
@@ -198,6 +194,11 @@ def _are_answers(values: Array, given: Any) -> bool:
 def _require_interface(policy: object) -> None:
     if isinstance(policy, type) or not all(hasattr(policy, name) for name in _METHODS):
         raise ValueError(f"policy must be an object with quote and observe, got {policy!r}")
+
+
+def _require_market(market: object) -> None:
+    if not isinstance(market, Market):
+        raise ValueError(f"market must be a Market, got {market!r}")
 
 
 def _play(policy: Any, contexts: Array, valuations: Array, trace: bool) -> Notes:

@@ -30,7 +30,7 @@ def save(policy: Policy, path: str | os.PathLike[str]) -> None:
     Policy.save(policy, path)
 
 
-def load(path: str | os.PathLike[str]) -> Any:
+def load(path: str | os.PathLike[str]) -> Policy:
     """The policy that `policy.save(path)` wrote, ready to carry on where it stopped."""
     body = document.read(path)
     try:

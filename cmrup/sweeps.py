@@ -9,6 +9,7 @@ from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .engine.args import _MOST_ROUNDS, _as_floats, probability, stream, whole
 from .engine.inputs import vector
@@ -22,10 +23,10 @@ _MOST_REPEATS = 10**7  # seeds, horizons or resamples, which are all held in mem
 class PowerLaw(NamedTuple):
     """regret ≈ scale · T^exponent. `low` and `high` bound the exponent."""
 
-    exponent: float
-    scale: float
-    low: float
-    high: float
+    exponent: float  #: the slope on a log-log plot
+    scale: float  #: the fitted regret at T = 1
+    low: float  #: the interval's lower end; NaN with one seed
+    high: float  #: its upper end
 
     def __repr__(self) -> str:
         return f"T^{self.exponent:.2f} ({self.low:.2f} to {self.high:.2f})"
@@ -35,16 +36,15 @@ class Comparison(NamedTuple):
     """One sweep's mean regret less another's, by horizon. Below 0, the first loses less."""
 
     horizons: Array  #: increasing
-    difference: Array
+    difference: Array  #: in mean regret, at each horizon
     low: Array  #: the interval's lower end; NaN with one seed
-    high: Array
-    level: float
+    high: Array  #: its upper end
+    level: float  #: its confidence level
 
     def __repr__(self) -> str:
         lines = [f"First regret less second, with {100 * self.level:g}% paired intervals"]
-        for horizon, mean, low, high in zip(
-            self.horizons, self.difference, self.low, self.high, strict=True
-        ):
+        rows = zip(self.horizons, self.difference, self.low, self.high, strict=True)
+        for horizon, mean, low, high in rows:
             verdict = "first" if high < 0 else "second" if low > 0 else "neither clearly"
             style = "+,.0f" if np.nanmax(np.abs([mean, low, high])) >= 100 else "+.3g"
             interval = f"({low:{style}} to {high:{style}}), {verdict} loses less"
@@ -57,9 +57,9 @@ class Comparison(NamedTuple):
 class Sweep:
     """`regret[i, k]` is the final regret at `horizons[i]` with `seeds[k]`."""
 
-    horizons: Array
-    seeds: Array
-    regret: Array
+    horizons: Array  #: in the order given
+    seeds: Array  #: in the order given
+    regret: Array  #: a row for each horizon, and a column for each seed
     _checksums: Array | None = field(default=None, repr=False)  # of each run's buyers
 
     @property
@@ -102,12 +102,9 @@ class Sweep:
                 raise ValueError("the markets differ: both need the same buyers and oracle")
         gaps = self.regret[first] - other.regret[second]
         paired = Sweep(np.sort(self.horizons), np.sort(self.seeds), gaps)
-        reach = paired.stderr * stdtrit(
-            len(self.seeds) - 1, (1 + probability("level", level)) / 2
-        )
-        return Comparison(
-            paired.horizons, paired.mean, paired.mean - reach, paired.mean + reach, level
-        )
+        quantile = stdtrit(len(self.seeds) - 1, (1 + probability("level", level)) / 2)
+        mean, reach = paired.mean, quantile * paired.stderr
+        return Comparison(paired.horizons, mean, mean - reach, mean + reach, level)
 
 
 def sweep(
@@ -147,7 +144,12 @@ def sweep(
 
 
 def fit_power_law(
-    horizons: Any, regret: Any, *, level: float = 0.95, resamples: int = 2000, seed: int = 0
+    horizons: ArrayLike,
+    regret: ArrayLike,
+    *,
+    level: float = 0.95,
+    resamples: int = 2000,
+    seed: int = 0,
 ) -> PowerLaw:
     """Least squares of log mean regret on log T, with a percentile bootstrap interval.
 
@@ -170,9 +172,8 @@ def fit_power_law(
     seeds = regret.shape[1]
     tail = (1 - probability("level", level)) / 2
     exponent, log_scale = np.polyfit(np.log(horizons), np.log(regret.mean(axis=1)), 1)
-    draws = stream(seed, "bootstrap").integers(
-        seeds, size=(whole("resamples", resamples, most=_MOST_REPEATS), seeds)
-    )
+    resamples = whole("resamples", resamples, most=_MOST_REPEATS)
+    draws = stream(seed, "bootstrap").integers(seeds, size=(resamples, seeds))
     slopes = np.polyfit(np.log(horizons), np.log(regret[:, draws].mean(axis=2)), 1)[0]
     low, high = np.quantile(slopes, [tail, 1 - tail]) if seeds > 1 else (np.nan, np.nan)
     return PowerLaw(float(exponent), float(np.exp(log_scale)), float(low), float(high))
@@ -191,9 +192,8 @@ def _run(make: Any, market: Any, horizon: int, seed: int, caller: int) -> tuple[
     listen = warnings.catch_warnings(record=True, action="default")
     with listen if elsewhere else nullcontext([]) as heard:
         policy = make(horizon=horizon, seed=seed)
-        run = simulate(
-            policy, market(horizon) if callable(market) else market, seed, rounds=horizon
-        )
+        market = market(horizon) if callable(market) else market
+        run = simulate(policy, market, seed, rounds=horizon)
     return run, [(str(w.message), w.category, w.filename, w.lineno) for w in heard]
 
 

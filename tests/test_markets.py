@@ -131,6 +131,7 @@ def test_scipy_laws_reduce_to_exact_ones(law, exact):
         (lambda: cmrup.BoxContexts([1], [0]), "low must not exceed"),
         (lambda: cmrup.FiniteContexts([[1]], [0]), "weights"),
         (lambda: cmrup.Market([1], CLIFF.contexts, CLIFF.noise, 3), "theta"),
+        (lambda: CLIFF.prediction_error(None), "no estimate until Stage 1"),
         (lambda: cmrup.paper_market("steep"), "noise must be one of"),
         (lambda: cmrup.SciPyNoise(stats.cauchy()), "finite mean"),
         (lambda: cmrup.SciPyNoise("normal"), "law must be"),

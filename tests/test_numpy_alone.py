@@ -6,7 +6,7 @@ import sys
 import pytest
 from scipy.special import bdtr
 
-from cmrup.stage1 import _at_most
+from cmrup.engine.watch import _at_most
 
 HIDE = """
 import sys

@@ -18,15 +18,11 @@ _FORMULAS = {
 
 def _ignored(kind: type, attributes: dict[str, Any]) -> list[str]:
     """A message for each function of the reader's that poses as a formula, and is never called."""
-    called: set[str] = (
-        set()
-    )  # our own private methods, and whatever the reader's own round names
+    called: set[str] = set()  # our private methods, and those that their own round names
     theirs = []
     for members in (*map(vars, kind.__mro__[:-1]), attributes):
         for name, value in members.items():
-            function = (
-                value.__func__ if isinstance(value, staticmethod | classmethod) else value
-            )
+            function = getattr(value, "__func__", value)  # inside a static or class method
             if not callable(function):
                 continue
             if _is_ours(function):

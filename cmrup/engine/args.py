@@ -7,40 +7,40 @@ from numbers import Rational, Real
 from typing import Any, Literal
 
 import numpy as np
+from numpy.typing import NDArray
 
 _STREAMS = ("policy", "contexts", "noise", "bootstrap")
 MAX_DIM = 2000  # memory grows as d², and a fit's time as d³
 _LONGEST_HORIZON = 1e30  # for a policy with a Stage 1, whose length is found exactly
 _MOST_ROUNDS = 1e15  # to simulate, which would take years
 _SQUARABLE = 1e150  # for a setting whose square must be finite
+#: A whole number, a NumPy Generator, or None for a fresh seed.
 Seed = int | np.random.Generator | None
 
 
-def _as_floats(name: str, values: Any) -> Any:
+def _as_floats(name: str, values: Any) -> NDArray[np.float64]:
     """An array of any shape, which may hold infinities."""
     try:
         return np.asarray(values, dtype=float)
     except (OverflowError, TypeError, ValueError) as error:
-        raise ValueError(
-            f"{name} must be numeric, and at most 1.8e308 in size: {error}"
-        ) from None
+        raise ValueError(f"{name} must be numeric, and within ±1.8e308: {error}") from None
 
 
-def number(name: str, value: Any) -> float:
+def number(name: str, value: Any, most: float = math.inf) -> float:
     if isinstance(value, Decimal) and value.is_finite():
         value = float(value)
     elif isinstance(value, Rational):  # too large for a float, perhaps
         _as_floats(name, value)
     if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
         raise ValueError(f"{name} must be a finite number, got {value!r}")
+    if float(value) > most:
+        raise ValueError(f"{name} must be at most {most:g}, got {float(value):g}")
     return float(value)
 
 
 def positive(name: str, value: Any, most: float = math.inf) -> float:
-    if number(name, value) <= 0:
+    if number(name, value, most) <= 0:
         raise ValueError(f"{name} must be positive, got {value!r}")
-    if float(value) > most:
-        raise ValueError(f"{name} must be at most {most:g}, got {float(value):g}")
     return float(value)
 
 
@@ -51,10 +51,8 @@ def probability(name: str, value: Any) -> float:
 
 
 def whole(name: str, value: Any, least: int = 1, most: float = math.inf) -> int:
-    if number(name, value) % 1 or value < least:
+    if number(name, value, most) % 1 or value < least:
         raise ValueError(f"{name} must be a whole number of at least {least}, got {value!r}")
-    if value > most:
-        raise ValueError(f"{name} must be at most {most:g}, got {float(value):g}")
     return int(value)
 
 

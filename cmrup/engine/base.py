@@ -1,15 +1,11 @@
 """What every policy shares: checked input, and a ledger of quotes that await an answer."""
 
-import copy
 import dataclasses
 import os
-import threading
 import uuid
-import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
-from contextlib import contextmanager
 from decimal import Decimal
+from importlib import import_module
 from numbers import Integral, Real
 from pathlib import Path
 from typing import Any, NamedTuple, Self
@@ -17,26 +13,19 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from . import document
-from ._overrides import _ignored
+from ._upkeep import _HALF_UPDATED, PricingWarning, _Upkeep  # noqa: F401  (released here)
 from .args import Seed, feature_count, positive, stream
 from .inputs import Names, context_row
 from .jit import Array
 from .old_names import warning_key
 from .settings import guard_arguments, refusal, setting
+from .tables import TableLike
 
+_LAYOUT = (
+    1  # of a pickle's attributes. Raise it when a policy with a saved format changes them.
+)
 Notes = dict[str, Array]
 NO_ARM = -1  # a quote's `arm` when its answer counts at no index
-_LAYOUT = (
-    1  # of a pickle's attributes. Raise it when a policy with a saved format changes its own.
-)
-_HALF_UPDATED = (
-    "this policy was interrupted in the middle of an update, so its state cannot be trusted. "
-    "Make a new one, or load the last file that you saved"
-)
-
-
-class PricingWarning(UserWarning):
-    """The policy carries on, but something in the problem is likely to cost revenue."""
 
 
 class Quote(NamedTuple):
@@ -67,23 +56,20 @@ class DemandCurve(NamedTuple):
 
 
 @guard_arguments()
-class Policy(ABC):
+class Policy(_Upkeep, ABC):
     """The interface of the package's policies. Threads can share one; `dim` is at most 2,000."""
 
-    horizon: int | None = setting()
-    dim: int = setting()
-    max_price: float = setting()
+    horizon: int | None = (
+        setting()
+    )  #: T, the most quotes that it will make, if there is a limit
+    dim: int = setting()  #: d, the length of a context
+    max_price: float = setting()  #: B, above which it posts no price
 
     _saved_as = ""  # the name in its saved file; a subclass does not inherit the format
     _fewest_features = 1
-    _names_checked = 0  # how many attributes it and its class had at `_check_overrides`
-
-    def __init_subclass__(cls, **options: Any) -> None:
-        super().__init_subclass__(**options)
-        for message in _ignored(cls, {}):
-            warnings.warn(message, PricingWarning, stacklevel=3)
 
     def __init__(self, horizon: int | None, dim: int, max_price: float, seed: Seed) -> None:
+        super().__init__()
         self._set(
             horizon=horizon,
             dim=feature_count("dim", dim, self._fewest_features),
@@ -94,16 +80,10 @@ class Policy(ABC):
         self._rng = stream(seed, "policy")
         self._issuer = uuid.uuid4().hex
         self._open: dict[int, tuple[Quote, Array]] = {}  # by round, each with its context
-        self._warned: list[str] = []  # the keys of the warnings given
-        self._pending_warnings: list[tuple[str, str]] = []  # (key, message)
         self._delay = 0  # the most rounds that an answer has taken
-        # Raised before each update and lowered after, so that Ctrl-C or an error leaves it raised.
-        self._half_updated = False
         self._compiled = False
-        self._lock = threading.RLock()
-        self._check_overrides()
 
-    def quote(self, x: Any) -> Quote:
+    def quote(self, x: TableLike) -> Quote:
         """Price one context: a list, an array, a dict, a database row or a one-row table."""
         with self._lock:
             self._require_rounds(1)
@@ -171,10 +151,10 @@ class Policy(ABC):
     def _learn(self, quote: Quote, x: Array, sold: bool) -> None:
         """Take in the answer to a quote for context x."""
 
-    def _compile(self) -> None:  # noqa: B027
+    def _compile(self) -> None:
         """Run all the compiled code that single rounds need, so that no later quote waits."""
 
-    def _forget(self, quote: Quote) -> None:  # noqa: B027
+    def _forget(self, quote: Quote) -> None:
         """Undo what a cancelled quote set aside. Most policies have nothing to undo."""
 
     @abstractmethod
@@ -201,24 +181,11 @@ class Policy(ABC):
         """What `repr` shows."""
         return {**Policy._settings(self), "round": self.round}
 
-    # Keeping the state whole.
-
     def _set(self, **settings: Any) -> None:
         """The policy's own way to assign to a `setting`."""
         vars(self).update(settings)
 
-    @contextmanager
-    def _updating(self) -> Iterator[None]:
-        """Refuse all further use if the block is cut short. Too slow for `quote` and `observe`."""
-        with self._lock:
-            self._require_whole()
-            self._half_updated = True
-            yield
-            self._half_updated = False
-
-    def _require_whole(self) -> None:
-        if self._half_updated:
-            raise ValueError(_HALF_UPDATED)
+    # The ledger.
 
     def _require_rounds(self, rounds: int) -> None:
         """Refuse unless the policy can make this many more quotes."""
@@ -234,51 +201,24 @@ class Policy(ABC):
         """An open quote with its context, or an error that says why there is none."""
         if self._half_updated:
             raise ValueError(_HALF_UPDATED)
-        if not isinstance(quote, Quote):
-            if isinstance(quote, bool) or not isinstance(quote, Integral):
-                raise ValueError(
-                    "quote must be the Quote that quote() returned, or its round as an int, "
-                    f"got {quote!r}"
-                )
-            if quote in self._open:
-                return self._open[quote]
-            made = 0 < quote <= self.round
-            cause = "was already answered or cancelled" if made else "has not been made"
-            raise ValueError(f"the quote of round {quote} {cause}")
-        if quote.round in self._open:
-            kept, x = self._open[quote.round]
-            if kept == quote:
-                return kept, x
-        if quote.issuer != self._issuer:
-            cause = "is from another policy, or was already answered before a save or copy"
-        elif quote.round in self._open:
-            cause = "was altered"
+        if isinstance(quote, Quote):
+            number = quote.round
+        elif isinstance(quote, Integral) and not isinstance(quote, bool):
+            number = int(quote)
         else:
-            cause = "was already answered or cancelled"
-        raise ValueError(f"the quote of round {quote.round} {cause}")
+            raise ValueError(f"quote must be a Quote, or its round as an int, got {quote!r}")
+        entry = self._open.get(number)
+        if entry and (not isinstance(quote, Quote) or quote == entry[0]):
+            return entry
+        if isinstance(quote, Quote) and quote.issuer != self._issuer:
+            cause = "is from another policy, or was already answered before a save or copy"
+        elif isinstance(quote, Quote) or 0 < number <= self.round:
+            cause = "was altered" if entry else "was already answered or cancelled"
+        else:
+            cause = "has not been made"
+        raise ValueError(f"the quote of round {number} {cause}")
 
-    # Warnings.
-
-    def _warn(self, message: str, key: str | None = None) -> None:
-        """Queue a warning, once for each key, until the state is whole again."""
-        key = key or warning_key(message)
-        if key not in self._warned:
-            self._warned.append(key)
-            self._pending_warnings.append((key, message))
-
-    def _check_overrides(self, **assigned: Any) -> None:
-        self._names_checked = len(vars(self)) + len(vars(type(self)))
-        for message in _ignored(type(self), vars(self) | assigned):
-            if message not in self._warned:
-                warnings.warn(message, PricingWarning, stacklevel=3)
-                self._warned.append(message)
-
-    def _flush_warnings(self) -> None:
-        while self._pending_warnings:
-            _, message = self._pending_warnings.pop(0)
-            warnings.warn(message, PricingWarning, stacklevel=3)
-
-    # Files, pickles and copies.
+    # The ledger in a saved file, and in a pickle.
 
     def _body(self) -> dict[str, Any]:
         """The saved file's content. The keys are the format's, and never change."""
@@ -320,37 +260,24 @@ class Policy(ABC):
         try:
             self._from_body(document.decode(document.read(draft), rules))
         except (KeyError, TypeError, ValueError) as error:
-            raise ValueError(
-                f"nothing was saved, since it would not load: {error!r}"
-            ) from error
-
-    @classmethod
-    def _saved_kind(cls) -> Any:
-        """This class, or the nearest above it, that takes `_settings` as its arguments."""
-        return next(kind for kind in cls.__mro__ if "_saved_as" in vars(kind))
-
-    def __copy__(self) -> Self:
-        return copy.deepcopy(self)  # two policies sharing one table would corrupt each other
+            raise ValueError(f"nothing was saved: it would not load: {error!r}") from error
 
     def __getstate__(self) -> dict[str, Any]:
-        with self._lock:
-            self._require_whole()
-            state = {
-                k: v for k, v in vars(self).items() if k not in ("_lock", "_names_checked")
-            }
-        return {**state, "_layout": _LAYOUT}
+        version = import_module("cmrup").__version__
+        return {**super().__getstate__(), "_layout": _LAYOUT, "_version": version}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # A policy with no saved format has only its pickles, so it must keep its attributes.
         if self._saved_as and state.get("_layout") != _LAYOUT:
             raise ValueError(
-                f"this {type(self).__name__} was pickled by another version of cmrup. Unpickle it "
-                "with that version, call policy.save(path), and open the file with cmrup.load"
+                f"this {type(self).__name__} was pickled by another version of cmrup, "
+                f"{state.get('_version', '0.1.0')}. Unpickle it where it was made, call "
+                "policy.save(path), and open the file with cmrup.load"
             )
+        super().__setstate__({"_delay": 0, **state})  # the oldest pickles have no delay
         # A copy answers the quotes it inherited, but its new ones are its own.
-        vars(self).update(_delay=0, _half_updated=False)  # older pickles lack these
-        vars(self).update(state, _issuer=uuid.uuid4().hex, _compiled=False)
-        self._lock = threading.RLock()
+        self._issuer = uuid.uuid4().hex
+        self._compiled = False
 
     def __repr__(self) -> str:
         with self._lock:

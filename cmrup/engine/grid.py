@@ -35,6 +35,8 @@ def checked_size(c: float, delta: float) -> int:
             f"the grid is too large to hold: noise_bound / delta = {c:g} / {delta:g} is over "
             f"{MAX_SIZE:,} points; raise delta or lower noise_bound"
         )
+    if not 1e-307 < delta < 4e307:  # or prices and scores would round to 0, or overflow
+        raise ValueError(f"delta must lie between 1e-307 and 4e307, but comes to {delta:g}")
     return max(grid_size(c, delta), 1)
 
 

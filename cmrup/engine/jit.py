@@ -17,7 +17,7 @@ try:
 except ModuleNotFoundError:  # as in a browser. The same functions then run as plain Python.
     njit = register_jitable = None
 
-Array = NDArray[Any]
+Array = NDArray[Any]  #: A NumPy array.
 F = TypeVar("F", bound=Callable[..., Any])
 PACKAGE = Path(__file__).parents[1]
 

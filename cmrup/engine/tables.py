@@ -16,7 +16,7 @@ class _Dataclass(Protocol):
 
 #: One row or many: an array, a list, a dict, a data frame, a dataclass, a database row or cursor.
 TableLike = ArrayLike | Iterable[Any] | _Dataclass
-Names = tuple[str, ...] | None
+Names = tuple[str, ...] | None  #: The names of the features, if they have any.
 
 
 def unpack(name: str, data: Any) -> tuple[Array, Names]:

@@ -1,5 +1,6 @@
-"""Signs that CMRUP is failing after Stage 1 has begun. Nothing here changes a price."""
+"""Signs that CMRUP is failing, in Stage 1 and after it. Nothing here changes a price."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,13 @@ from .inputs import Names
 from .jit import Array, compiled, inlined
 
 PATIENCE = 1000  # the fewest rounds to wait for an answer before a warning
+
+# Stage 1's answers near the ends of its price range.
+TOP = 0.05  # the share of the price range that counts as near its top, or its bottom
+SIGNIFICANCE = 0.01  # a warning needs a count that sound data would give this seldom
+TOP_RATE = 0.05  # the most that should sell near the top
+GATED_TOP_RATE = 0.25  # or there, if only the best prospects get those prices
+BOTTOM_RATE = 2 / 3  # the least that should sell near the bottom
 
 # Far contexts. The first ones set each feature's range.
 FEWEST_FIRST = 30
@@ -29,6 +37,9 @@ CUSUM_SHARE = 0.6  # of that record: fewer sales count as missing
 MISSING_SALES = 30.0  # the alarm's threshold
 LEVEL, PEAK = range(2)  # in `Watch.cusum`: the sum now, and at its highest
 
+# For each key of the saved file, the attribute of `Watch`.
+_SAVED = {name: name for name in ("wanted", "sample", "ranges", "tally")} | {"slump": "cusum"}
+
 COLLAPSE = (
     "Sales have collapsed: prices that used to sell now sell far less often. CMRUP assumes "
     "that the market does not change, and adapts very slowly. Start a new policy."
@@ -42,6 +53,61 @@ SINGLE_POINT = (
     "demand cannot be learned. Use a longer horizon, a lower max_price or a smaller delta."
 )
 FITTED_ONCE = ". If contexts are sorted or drift, as a timestamp does, use AdaptiveCMRUP."
+
+
+def _diagnose(
+    stage1: Any, columns: Names, gated: bool = False, unanswered: Sequence[float] = ()
+) -> dict[str, str]:
+    """What a `Stage1` shows to be wrong: warnings by their keys, each with its remedy.
+
+    A `gated` policy explores a new direction when it comes, and offers the top prices
+    only to its best prospects. Prices that are still `unanswered` count against the warning,
+    since sales and refusals may travel at different speeds.
+    """
+    found = {}
+    root, unseen = stage1.decompose()
+    # Regress a column of ones on the features: with an intercept, all of it is explained.
+    if np.sum((root.T @ stage1.x_sum) ** 2) < stage1.answers * (1 - 1e-4):
+        found["no-intercept"] = (
+            "Stage 1 found no intercept: no feature, or mix of features, is constant. "
+            "Add a column of ones to the contexts and raise dim by one."
+        )
+    if unseen.size and not gated and stage1.answers > len(stage1.xx):
+        weight = np.abs(unseen) * np.sqrt(np.diag(stage1.xx) + 1e-300)[:, None]
+        involved = np.flatnonzero((weight > 1e-4 * weight.max(axis=0)).any(axis=1))
+        names = [columns[i] if columns else int(i) for i in involved]
+        found["collinear"] = (
+            f"Stage 1 found collinear features, in columns {names}: their effects cannot "
+            "be told apart. Drop a redundant column; if they differ later on, shuffle "
+            "the rows or use AdaptiveCMRUP."
+        )
+    margin = TOP * (stage1.high - stage1.low)
+    offers = stage1.top_offers + sum(price >= stage1.high - margin for price in unanswered)
+    rate = GATED_TOP_RATE if gated else TOP_RATE
+    if _at_most(offers - stage1.top_sales, offers, 1 - rate) < SIGNIFICANCE:
+        found["top-price-sells"] = (
+            f"Buyers still accept the highest price: {stage1.top_sales} of "
+            f"{stage1.top_offers} Stage-1 offers near {stage1.high:g} sold, so θ̂ may be "
+            "biased. Raise max_price (or the cap) until almost nobody accepts it."
+        )
+    may_sell = sum(price <= stage1.low + margin for price in unanswered)
+    offers = stage1.bottom_offers + may_sell
+    if _at_most(stage1.bottom_sales + may_sell, offers, BOTTOM_RATE) < SIGNIFICANCE:
+        found["lowest-price-refused"] = (
+            f"Many visitors refuse even the lowest prices: only {stage1.bottom_sales} of "
+            f"{stage1.bottom_offers} Stage-1 offers near {stage1.low:g} sold. θ̂ averages over "
+            "them too, so prices will be far too low. Quote only to likely buyers, lower "
+            "max_price (or the floor) if it is much too high, or use RefitUCB."
+        )
+    return found
+
+
+def _at_most(successes: int, trials: int, chance: float) -> float:
+    """The binomial distribution function. Each term is the one before it, times a ratio."""
+    i = np.arange(successes)
+    ratios = (trials - i) / (i + 1) * chance / (1 - chance)
+    logs = trials * np.log1p(-chance) + np.cumsum(np.log(np.append(1, ratios)))
+    return float(np.exp(np.logaddexp.reduce(logs)))
 
 
 class Watch:
@@ -83,20 +149,10 @@ class Watch:
 
     def saved(self) -> dict[str, Any]:
         """This part of the saved file. The keys are the format's, and never change."""
-        return {
-            "wanted": self.wanted,
-            "sample": self.sample,
-            "ranges": self.ranges,
-            "tally": self.tally,
-            "slump": self.cusum,
-        }
+        return {key: getattr(self, name) for key, name in _SAVED.items()}
 
     def restore(self, saved: dict[str, Any]) -> None:
-        self.wanted = saved["wanted"]
-        self.sample = saved["sample"]
-        self.ranges = saved["ranges"]
-        self.tally = saved["tally"]
-        self.cusum = saved["slump"]
+        vars(self).update({name: saved[key] for key, name in _SAVED.items()})
 
 
 @inlined

@@ -3,13 +3,16 @@
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..engine.args import probability
 from ..engine.inputs import answers, require_same_rows, vector
 from ..engine.jit import Array
 
 
-def audit(prices: Any, sold: Any, groups: Any, *, level: float = 0.95) -> dict[str, Array]:
+def audit(
+    prices: ArrayLike, sold: ArrayLike, groups: ArrayLike, *, level: float = 0.95
+) -> dict[str, Array]:
     """One row for each group, ready for `pandas.DataFrame`.
 
     The mean price has a Student interval (NaN for a group of one) and the acceptance rate a

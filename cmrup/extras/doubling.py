@@ -15,8 +15,8 @@ ADVICE_FROM = 1000  # shorter episodes have too little data for their warnings t
 class Doubling(Policy):
     """Run CMRUP afresh in episodes of length `first_episode`, twice that, and so on.
 
-    `options` go to each episode's `ExtendedCMRUP`. An answer that arrives after its episode
-    has ended is accepted, and dropped with the rest of what that episode learned.
+    `options`, such as `explore_rounds`, go to each episode's `ExtendedCMRUP`. An answer that arrives
+    after its episode has ended is accepted, and dropped with the rest of what that episode learned.
 
     >>> policy = Doubling(dim=1, max_price=3.5, noise_bound=1.0, seed=0)
     >>> for _ in range(10):
@@ -25,7 +25,7 @@ class Doubling(Policy):
     8
     """
 
-    first_episode: int = setting()
+    first_episode: int = setting()  #: its length, in rounds
 
     _saved_as = "Doubling"
 
@@ -104,8 +104,7 @@ class Doubling(Policy):
 
     def _begin(self, length: int) -> None:
         """Start a new episode, on the same stream of random numbers."""
-        settings = self.episode._settings()
-        settings["horizon"] = length
+        settings: dict[str, Any] = self.episode._settings() | {"horizon": length}
         self.episode = ExtendedCMRUP(**settings)
         self.episode._rng = self._rng
 
@@ -124,11 +123,7 @@ class Doubling(Policy):
 
     def _state(self) -> dict[str, Any]:
         episode = self.episode
-        return {
-            "length": episode.horizon,
-            "round": episode.round,
-            "episode": episode._state(),
-        }
+        return {"length": episode.horizon, "round": episode.round, "episode": episode._state()}
 
     def _restore(self, state: dict[str, Any]) -> None:
         self._begin(state["length"])

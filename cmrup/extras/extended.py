@@ -5,14 +5,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .. import one_round
-from ..delta import planned_delta
 from ..engine.args import Seed, number, one_of, price_limits, whole
 from ..engine.base import NO_ARM
 from ..engine.grid import RADIUS, W_NEXT, Grid, checked_size, scan
 from ..engine.inputs import vector
 from ..engine.jit import Array, inlined
 from ..engine.rounds import compile_rounds
-from ..engine.settings import setting
+from ..engine.settings import EXTENDED_OPTIONS, setting
 from ..formulas import DIRECT, WARMUP, clip, probe_price, redirect
 from ..policy import CMRUP
 
@@ -128,12 +127,8 @@ class ExtendedCMRUP(CMRUP):
             low = start
             high = end
         if explore_rounds is not None:
-            explore_rounds = whole("explore_rounds", explore_rounds, least=whole("dim", dim))
-            if explore_rounds > whole("horizon", horizon):
-                raise ValueError(
-                    f"explore_rounds must be at most the horizon ({horizon}), "
-                    f"got {explore_rounds}"
-                )
+            most = whole("horizon", horizon)
+            explore_rounds = whole("explore_rounds", explore_rounds, whole("dim", dim), most)
             if options.get("theta") is not None:
                 raise ValueError("explore_rounds cannot be set when theta skips Stage 1")
         if isinstance(warmup, str):
@@ -150,11 +145,6 @@ class ExtendedCMRUP(CMRUP):
             markdown=number("markdown", markdown),
         )
         super().__init__(horizon, dim, max_price, noise_bound, c_ucb, seed, **options)
-        if explore_rounds is not None:
-            self._planned_delta = planned_delta(
-                self._delta_rule, self.horizon, self.dim, high - low, explore_rounds
-            )
-            checked_size(self.noise_bound, self._planned_delta)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__({"explore_rounds": None, **state})  # older pickles lack it
@@ -190,15 +180,7 @@ class ExtendedCMRUP(CMRUP):
         return super()._offset(w_next) + self._k.shift
 
     def _settings(self) -> dict[str, Any]:
-        settings = {
-            **super()._settings(),
-            "price_floor": self.price_floor,
-            "price_cap": self.price_cap,
-            "explore_range": self.explore_range,
-            "clipped": self.clipped,
-            "warmup": self.warmup,
-            "markdown": self.markdown,
-        }
-        if self.explore_rounds is not None:  # the saved file's one optional setting
-            settings["explore_rounds"] = self.explore_rounds
-        return settings
+        options = {name: getattr(self, name) for name in EXTENDED_OPTIONS}
+        if self.explore_rounds is None:  # the saved file's one optional setting
+            del options["explore_rounds"]
+        return super()._settings() | options

@@ -1,22 +1,23 @@
 """Where contexts come from: a box, a finite set, or a fixed order."""
 
 import itertools
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..engine.args import feature_count, whole
 from ..engine.inputs import Names, context_rows, named_vector, vector
 from ..engine.jit import Array, compiled
+from ..engine.tables import TableLike
 
 
 class BoxContexts:
     """Independent uniform features. Equal ends make a constant, such as the intercept."""
 
-    iid = True
+    iid = True  #: whether the draws are independent, with one law
     columns: Names = None  #: feature names, if they were given
 
-    def __init__(self, low: Any, high: Any) -> None:
+    def __init__(self, low: TableLike, high: TableLike) -> None:
         self.low, names = named_vector("low", low, None)
         self.dim = feature_count("the number of features in low", len(self.low))
         self.high, self.columns = named_vector("high", high, self.dim, names, "low")
@@ -36,25 +37,29 @@ class BoxContexts:
         sides = (sorted({*ends}) for ends in zip(self.low, self.high, strict=True))
         return np.array(list(itertools.product(*sides)))
 
-    def value_range(self, theta: Array) -> tuple[float, float]:
+    def value_range(self, theta: TableLike) -> tuple[float, float]:
         """The least and the greatest ⟨x, theta⟩."""
         theta, _ = named_vector("theta", theta, self.dim, self.columns, "the box")
         ends = np.array([self.low * theta, self.high * theta])
         return float(ends.min(axis=0).sum()), float(ends.max(axis=0).sum())
 
     def draw(self, rng: np.random.Generator, n: int, start: int = 0) -> Array:
-        uniform = rng.random((n, len(self._varying)))
-        return _fill_box(self.low, self.high, self._varying, uniform)
+        """n contexts. `start`, the number drawn before them, matters only in a fixed order."""
+        contexts = np.empty((n, self.dim))
+        _fill_box(contexts, self.low, self.high, rng.random((n, len(self._varying))))
+        return contexts
 
 
 class FiniteContexts:
     """Independent draws from the rows of `points`, equally likely unless weighted."""
 
-    iid = True
+    iid = True  #: whether the draws are independent, with one law
     columns: Names = None  #: feature names, if they were given
 
-    def __init__(self, points: Any, weights: Any = None) -> None:
-        if hasattr(points, "toarray"):  # before a wide sparse matrix is made dense
+    def __init__(self, points: TableLike, weights: ArrayLike | None = None) -> None:
+        if hasattr(points, "shape") and hasattr(
+            points, "toarray"
+        ):  # sparse, and not yet made dense
             feature_count("the number of features in points", points.shape[-1])
         rows, self.columns = context_rows(points, None, None)
         self.dim = feature_count("the number of features in points", rows.shape[1])
@@ -67,13 +72,14 @@ class FiniteContexts:
         self.norm_bound = float(np.linalg.norm(self.points, axis=1).max())
         self.second_moment = (self.points.T * self.weights) @ self.points
 
-    def value_range(self, theta: Array) -> tuple[float, float]:
+    def value_range(self, theta: TableLike) -> tuple[float, float]:
         """The least and the greatest ⟨x, theta⟩."""
         theta, _ = named_vector("theta", theta, self.dim, self.columns, "points")
         values = self.points @ theta
         return float(values.min()), float(values.max())
 
     def draw(self, rng: np.random.Generator, n: int, start: int = 0) -> Array:
+        """n contexts. `start`, the number drawn before them, matters only in a fixed order."""
         rows = np.searchsorted(np.cumsum(self.weights)[:-1], rng.random(n), side="right")
         return self.points.take(rows, axis=0)
 
@@ -84,7 +90,7 @@ class OrderedContexts(FiniteContexts):
     iid = False
     repeat = 1  # for the oldest pickles, which have none
 
-    def __init__(self, points: Any, repeat: int = 1) -> None:
+    def __init__(self, points: TableLike, repeat: int = 1) -> None:
         super().__init__(points)
         self.repeat = whole("repeat", repeat, most=np.iinfo(np.int64).max)
 
@@ -94,13 +100,12 @@ class OrderedContexts(FiniteContexts):
 
 
 @compiled
-def _fill_box(low: Array, high: Array, varying: Array, uniform: Array) -> Array:
-    out = np.empty((len(uniform), len(low)))
-    for i in np.flatnonzero(low == high):
-        out[:, i] = low[i]
-    for k, i in enumerate(varying):
+def _fill_box(out: Array, low: Array, high: Array, uniform: Array) -> None:
+    """`uniform` has a column for each feature that varies."""
+    column = 0
+    for i in range(len(low)):
         start = low[i]
         width = high[i] - low[i]
-        for t in range(len(uniform)):
-            out[t, i] = start + width * uniform[t, k]
-    return out
+        for t in range(len(out)):
+            out[t, i] = start + width * uniform[t, column] if width else start
+        column += width > 0

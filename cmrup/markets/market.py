@@ -2,13 +2,15 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..engine.args import Seed, _as_floats, one_of, positive, stream, whole
 from ..engine.inputs import Names, named_vector
 from ..engine.jit import Array, dot_rows
+from ..engine.tables import TableLike
 from .contexts import BoxContexts, FiniteContexts
 from .noise import Noise, NoiseLaw
 
@@ -29,7 +31,7 @@ class Buyers(NamedTuple):
 class Assumptions:
     """`failures[k]` lists the ways in which Assumption k fails."""
 
-    failures: dict[int, list[str]]
+    failures: dict[int, list[str]]  #: empty for one that holds
     context_bound: float  #: B_x
     min_eigenvalue: float  #: λ₀
     buffer: float  #: κ
@@ -67,7 +69,7 @@ class Market:
 
     def __init__(
         self,
-        theta: Any,
+        theta: TableLike,
         contexts: BoxContexts | FiniteContexts,
         noise: NoiseLaw,
         max_price: float,
@@ -104,18 +106,20 @@ class Market:
         rounds = whole("rounds", rounds, most=_LARGEST_SAMPLE)
         return Buyers(*map(np.concatenate, zip(*self.buyers(rounds, seed), strict=True)))
 
-    def revenue(self, price: Any, u: Any) -> Array:
+    def revenue(self, price: ArrayLike, u: ArrayLike) -> Array:
         """Expected revenue, price · S(price − u)."""
-        return price * self.noise.demand(price, u)
+        return np.multiply(price, self.noise.demand(price, u))
 
-    def oracle(self, u: Any) -> tuple[Array, Array]:
+    def oracle(self, u: ArrayLike) -> tuple[Array, Array]:
         """The best price for mean valuation u, and its expected revenue V*."""
-        u = _as_floats("u", u)
-        price, revenue = self.noise.oracle(u.flatten(), self.max_price)
-        return price.reshape(u.shape)[()], revenue.reshape(u.shape)[()]
+        means = _as_floats("u", u)
+        price, revenue = self.noise.oracle(means.flatten(), self.max_price)
+        return price.reshape(means.shape)[()], revenue.reshape(means.shape)[()]
 
-    def prediction_error(self, theta: Any) -> float:
+    def prediction_error(self, theta: TableLike | None) -> float:
         """The largest gap between ⟨x, theta⟩ and ⟨x, θ*⟩ over all possible contexts."""
+        if theta is None:
+            raise ValueError("theta is None: a policy has no estimate until Stage 1 is over")
         theta, _ = named_vector("theta", theta, self.dim, self.columns, "the market")
         low, high = self.contexts.value_range(theta - self.theta)
         return max(-low, high)

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any, Protocol
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..engine.args import _as_floats, number, positive
 from ..engine.jit import Array, compiled
@@ -15,8 +16,8 @@ class NoiseLaw(Protocol):
     mean: float
     support: tuple[float, float]
 
-    def survival(self, w: Any) -> Array: ...
-    def demand(self, price: Any, u: Any) -> Array: ...
+    def survival(self, w: ArrayLike) -> Array: ...
+    def demand(self, price: ArrayLike, u: ArrayLike) -> Array: ...
     def oracle(self, u: Array, max_price: float) -> tuple[Array, Array]: ...
     def draw(self, rng: np.random.Generator, n: int) -> Array: ...
 
@@ -53,21 +54,28 @@ class Noise:
             density[(start < right) & (right <= end)] += weight / (end - start)
         self._segments = np.column_stack([left, right, self.survival(right), density])
 
-    def survival(self, w: Any) -> Array:
+    def survival(self, w: ArrayLike) -> Array:
         """S(w) = P(ξ ≥ w). An atom at w counts."""
         return self.demand(w, 0.0)
 
-    def demand(self, price: Any, u: Any) -> Array:
+    def demand(self, price: ArrayLike, u: ArrayLike) -> Array:
         """P(price ≤ u + ξ), rounded as the sale itself is: (u + a) − u need not equal a."""
         price, u = np.broadcast_arrays(_as_floats("price", price), _as_floats("u", u))
-        return _demand(self._parts, price.flatten(), u.flatten()).reshape(price.shape)[()]
+        chance = np.zeros(price.size)
+        _demand(self._parts, price.flatten(), u.flatten(), chance)
+        return chance.reshape(price.shape)[()]
 
     def oracle(self, u: Array, max_price: float) -> tuple[Array, Array]:
         """The best price in [0, max_price] for each u, and its expected revenue."""
-        return _oracle(self._segments, u, max_price)
+        price, revenue = np.zeros((2, len(u)))
+        _oracle(self._segments, u, max_price, price, revenue)
+        return price, revenue
 
     def draw(self, rng: np.random.Generator, n: int) -> Array:
-        return _draw(self._parts, rng.random(n))
+        """n independent values of ξ."""
+        values = np.empty(n)
+        _draw(self._parts, rng.random(n), values)
+        return values
 
     def centered(self) -> "Noise":
         """The same law, shifted to mean zero as Assumption 1 asks."""
@@ -96,8 +104,7 @@ def _interval(ends: Any) -> tuple[float, float]:
 
 
 @compiled
-def _demand(parts: Array, price: Array, u: Array) -> Array:
-    out = np.zeros(len(u))
+def _demand(parts: Array, price: Array, u: Array, out: Array) -> None:
     for low, high, mass in parts:
         if low == high:
             for t in range(len(u)):
@@ -106,14 +113,11 @@ def _demand(parts: Array, price: Array, u: Array) -> Array:
             density = mass / (high - low)
             for t in range(len(u)):
                 out[t] += min(max((u[t] + high - price[t]) * density, 0.0), mass)
-    return out
 
 
 @compiled
-def _oracle(segments: Array, u: Array, max_price: float) -> tuple[Array, Array]:
+def _oracle(segments: Array, u: Array, max_price: float, price: Array, revenue: Array) -> None:
     """On a segment revenue is a parabola: its best point is the vertex or an end."""
-    price = np.zeros(len(u))
-    revenue = np.zeros(len(u))
     for left, right, at_right, density in segments:
         root = right + at_right / density if density > 0 else np.inf
         for t in range(len(u)):
@@ -123,13 +127,11 @@ def _oracle(segments: Array, u: Array, max_price: float) -> tuple[Array, Array]:
             better = (w >= left) & (value > revenue[t])
             price[t] = p if better else price[t]
             revenue[t] = value if better else revenue[t]
-    return price, revenue
 
 
 @compiled
-def _draw(parts: Array, uniform: Array) -> Array:
+def _draw(parts: Array, uniform: Array, out: Array) -> None:
     """Each part owns a stretch of [0, 1) as long as its mass."""
-    out = np.empty(len(uniform))
     start = 0.0
     for low, high, mass in parts:
         stretch = (high - low) / mass
@@ -137,4 +139,3 @@ def _draw(parts: Array, uniform: Array) -> Array:
             value = min(low + (uniform[t] - start) * stretch, high)
             out[t] = value if uniform[t] >= start else out[t]
         start += mass
-    return out

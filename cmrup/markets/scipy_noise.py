@@ -1,8 +1,9 @@
 """Any SciPy law as noise, with a numerical oracle and the radius at which to truncate it."""
 
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..engine.args import _as_floats, whole
 from ..engine.jit import Array
@@ -15,6 +16,13 @@ _COARSE = 1025  # points in its first pass
 _FINE = 17  # and in each later one
 
 
+class _Distribution(Protocol):
+    """What SciPy's older and newer distributions have in common. They share no base class."""
+
+    def mean(self) -> float: ...
+    def support(self) -> tuple[float, float]: ...
+
+
 class SciPyNoise:
     """A SciPy distribution such as `scipy.stats.norm(scale=0.3)`, tails and all.
 
@@ -23,10 +31,10 @@ class SciPyNoise:
     3.89
     """
 
-    def __init__(self, law: Any) -> None:
+    def __init__(self, law: _Distribution) -> None:
         try:
-            self._sf = law.sf if hasattr(law, "sf") else law.ccdf
-            self._ppf = law.ppf if hasattr(law, "ppf") else law.icdf
+            self._sf = getattr(law, "sf" if hasattr(law, "sf") else "ccdf")
+            self._ppf = getattr(law, "ppf" if hasattr(law, "ppf") else "icdf")
             self.mean = float(law.mean())
             low, high = law.support()
         except (AttributeError, TypeError) as error:
@@ -39,19 +47,19 @@ class SciPyNoise:
         first, last = self._ppf(np.array([NEGLIGIBLE, 1 - NEGLIGIBLE]))
         quantiles = self._ppf(np.linspace(NEGLIGIBLE, 1 - NEGLIGIBLE, _COARSE))
         self._grid = np.union1d(quantiles, np.linspace(first, last, _COARSE))
-        continuous = hasattr(law, "pdf") and not _has_atoms(law)
-        self._atoms = None if continuous else _atoms(law, first, last)
+        self._atoms = None if _is_continuous(law) else _atoms(law, self._sf, first, last)
 
     def truncation_radius(self, horizon: int) -> float:
         """A bound that ξ exceeds in size with probability at most 1/horizon, for `noise_bound`."""
         tail = 0.5 / max(whole("horizon", horizon), 2)
         return float(np.abs(self._ppf(np.array([tail, 1 - tail]))).max())
 
-    def survival(self, w: Any) -> Array:
+    def survival(self, w: ArrayLike) -> Array:
         """S(w) = P(ξ ≥ w)."""
         return self.demand(w, 0.0)
 
-    def demand(self, price: Any, u: Any) -> Array:
+    def demand(self, price: ArrayLike, u: ArrayLike) -> Array:
+        """P(price ≤ u + ξ)."""
         if self._atoms:
             return self._atoms.demand(price, u)
         return self._sf(_as_floats("price", price) - _as_floats("u", u))
@@ -71,6 +79,7 @@ class SciPyNoise:
         return prices[revenue.argmax(axis=0), np.arange(len(u))], revenue.max(axis=0)
 
     def draw(self, rng: np.random.Generator, n: int) -> Array:
+        """n independent values of ξ."""
         if self._atoms:
             return self._atoms.draw(rng, n)
         return self._ppf(np.maximum(rng.random(n), 2.0**-54))
@@ -89,11 +98,11 @@ class SciPyNoise:
         return w[:, _FINE // 2]
 
 
-def _has_atoms(law: Any) -> bool:
-    return hasattr(law, "pmf") and law.pmf(law.median()) > 0
+def _is_continuous(law: Any) -> bool:
+    return hasattr(law, "pdf") and not (hasattr(law, "pmf") and law.pmf(law.median()) > 0)
 
 
-def _atoms(law: Any, first: float, last: float) -> Noise:
+def _atoms(law: Any, above: Any, first: float, last: float) -> Noise:
     """A discrete law is a list of atoms, for which everything is exact."""
     family = getattr(law, "dist", law)
     if hasattr(family, "xk"):
@@ -103,6 +112,5 @@ def _atoms(law: Any, first: float, last: float) -> Noise:
         raise ValueError("law is discrete with more than 100,000 atoms; use a continuous one")
     else:
         places = np.arange(first, last + 0.5)
-        above = law.sf if hasattr(law, "sf") else law.ccdf
         masses = above(places - 0.5) - above(places + 0.5)
     return Noise({float(a): m for a, m in zip(places, masses, strict=True) if m > 0})

@@ -23,6 +23,12 @@ MAKE = partial(cmrup.CMRUP, **KNOWN)
         (lambda: MAKE(100, c_ucb=1e300), r"c_ucb must be at most 1e\+150"),
         (lambda: cmrup.TheoremDelta(1e300, 1), r"context_bound must be at most 1e\+150"),
         (lambda: cmrup.AdaptiveCMRUP(1e300, **KNOWN), r"at most 1e\+30"),
+        (lambda: cmrup.AdaptiveCMRUP(9, **KNOWN, delta=1e300), r"delta=1e\+300.*too far apart"),
+        (lambda: cmrup.AdaptiveCMRUP(9, **KNOWN, bounds=(1, 1e-200)), "bounds=.*too far apart"),
+        (lambda: cmrup.AdaptiveCMRUP(9, 1, 1e200, 1, bounds=(1, 1)), "max_price=.*too far"),
+        (lambda: MAKE(9, delta=cmrup.TheoremDelta(1, 1e-320)), "delta must lie.*comes to inf"),
+        (lambda: cmrup.CMRUP(9, 1, 3e-320, 1e-320), "delta must lie between 1e-307"),
+        (lambda: cmrup.CertifiedDelta(context_bound=1e308), r"context_bound.*at most 1e\+150"),
         (lambda: cmrup.Doubling(**KNOWN, first_episode=10**40), r"at most 1e\+30"),
         (lambda: cmrup.simulate(cmrup.RefitUCB(10**40, 5, 3.5), CLIFF), r"horizon.*1e\+15"),
         (lambda: cmrup.sweep(MAKE, CLIFF, [9, 10**20], [0]), r"horizons.*1e\+15"),
@@ -74,7 +80,7 @@ def test_a_long_file_loads_with_its_keys_in_any_order(encoding, tmp_path):
     policy = cmrup.CMRUP(10**6, 400, 3.5, 1)
     policy.observe(policy.quote(np.ones(400)), True)
     policy.save(path := tmp_path / "policy.json")
-    items = list(json.loads(path.read_text()).items())
+    items = list(json.loads(path.read_text("utf-8")).items())
     for order in (items, items[::-1]):
         path.write_text(json.dumps(dict(order)), encoding)
         assert path.stat().st_size > document._GLANCE and cmrup.load(path).round == 1

@@ -18,7 +18,7 @@ _probe = CMRUP._rounds.batch
 
 
 class Gate(NamedTuple):
-    limit: float  # (Δ/β)², the greatest leverage at which the policy vouches for û
+    limit: float  # (Δ/β)², the greatest leverage at which the policy relies on û
     max_price: float
     reach: float  # c; or ∞, to explore on all of [0, B]
 

@@ -36,7 +36,7 @@ _BEYOND_BOUND = (
 
 
 class AdaptiveCMRUP(CMRUP):
-    """This book's CMRUP for contexts in any order: explore unless û can be vouched for.
+    """This book's CMRUP for contexts in any order: explore whenever û is uncertain.
 
     The default is a practical setting with **no proved guarantee**. It depends neither on the
     currency nor on the features' units. `certified` gives the setting that our theorem covers.
@@ -85,23 +85,22 @@ class AdaptiveCMRUP(CMRUP):
         # A redirect trusts a score for good, which is safe only while û errs by at most Δ.
         rules = ("never",) if bounds is None else ("unit-free", "balanced")
         redirect = rules[0] if redirect is None else one_of("redirect", redirect, rules)
-        if bounds is None:
-            certificate = None
-            ridge = 0.0
-            beta = gate.PRACTICAL_BETA * B
-            planned = planned_delta("experiment", T, d, B)
-        else:
+        if bounds is not None:
             B_x, B_theta = vector("bounds (context_bound, theta_bound)", bounds, 2).tolist()
             bounds = positive("context_bound", B_x), positive("theta_bound", B_theta)
-            certificate = gate.certificate(T, d, B, c, B_x, B_theta, redirect)
-            ridge = certificate.ridge
-            beta = certificate.beta
-            planned = certificate.delta
-        delta = planned if delta is None else positive("delta", delta)
+        try:
+            certificate = gate.certificate(T, d, B, c, *bounds, redirect) if bounds else None
+            beta = certificate.beta if certificate else gate.PRACTICAL_BETA * B
+            planned = certificate.delta if certificate else planned_delta("experiment", T, d, B)
+            delta = planned if delta is None else positive("delta", delta)
+            limit = (delta / beta) ** 2
+        except ArithmeticError:
+            given = f"{max_price=}, {delta=} and {bounds=}"
+            raise ValueError(f"{given} are too far apart in size to compute with") from None
         super().__init__(T, d, B, c, c_ucb, seed, delta=delta, redirect=redirect)
         self._set(bounds=bounds, certificate=certificate)
-        self._gate = gate.Gate((delta / beta) ** 2, B, math.inf if bounds else c)
-        self._fit = empty_fit(d, ridge)
+        self._gate = gate.Gate(limit, B, math.inf if bounds else c)
+        self._fit = empty_fit(d, certificate.ridge if certificate else 0.0)
         self._lay_grid(self._fit.theta.copy(), delta)
         self._queue = Queue()
 
@@ -131,7 +130,7 @@ class AdaptiveCMRUP(CMRUP):
         )
 
     def _choose(self, x: Array) -> tuple[float, int, str, int]:
-        """CMRUP's probe if the gate vouches for û, and otherwise a uniform price."""
+        """CMRUP's probe if the gate finds û precise enough, and otherwise a uniform price."""
         draw = self._rng.random()  # one in every round, as in a batch
         mode, low, high = gate.decide(tuple(self._fit), tuple(self._gate), x)
         if mode == DIRECT:
