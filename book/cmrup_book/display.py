@@ -7,7 +7,9 @@ from dataclasses import dataclass
 from html import escape
 from typing import Any
 
-from cmrup.engine.tables import _fields, is_pandas
+from cmrup.engine.tables import TableLike, _fields, is_pandas
+
+_SUBSCRIPT = re.compile(r"_(?:\(([^()<]+)\)|(direct|conf|ucb|[^\W_])\b)")  # as in w_j, w_(j−1)
 
 
 @dataclass(frozen=True, repr=False)
@@ -41,7 +43,7 @@ class _Verdicts:
         return remarks + with_subscripts(table(self._rows(), prose=True).content)
 
 
-def table(rows: Any, prose: bool = False, summary: str = "") -> Rich:
+def table(rows: TableLike, prose: bool = False, summary: str = "") -> Rich:
     """A list of dicts, a dict of columns or a data frame, as a table.
 
     Values go under their own headings. Numbers get three digits, which every processor agrees on.
@@ -63,10 +65,10 @@ def table(rows: Any, prose: bool = False, summary: str = "") -> Rich:
 
 def with_subscripts(html: str) -> str:
     """The book's labels write w_j and w_(j−1). In a table, those are set as subscripts."""
-    return re.sub(r"_(?:\(([^()<]+)\)|(direct|conf|ucb|[^\W_])\b)", r"<sub>\1\2</sub>", html)
+    return _SUBSCRIPT.sub(r"<sub>\1\2</sub>", html)
 
 
-def show(result: Any) -> None:
+def show(result: object) -> None:
     """As a table in a notebook or a live page, and as text elsewhere."""
     getattr(builtins, "display", print)(result)  # IPython provides it, and so does the page
 

@@ -12,7 +12,7 @@ from cmrup.engine.base import NO_ARM, Notes, Policy, Quote
 from cmrup.engine.jit import Array
 from cmrup.extras.extended import ExtendedCMRUP
 from cmrup.formulas import grid_point, score
-from cmrup.run import _require_interface
+from cmrup.run import PolicyLike, _require_interface
 
 _FAILED = (
     "The guarded policy failed in round {round:,}: {error!r}. The guard carries on, and probes "
@@ -41,7 +41,7 @@ class Guarded(Policy):
 
     def __init__(
         self,
-        policy: Any,
+        policy: PolicyLike,
         horizon: int,
         dim: int,
         max_price: float,

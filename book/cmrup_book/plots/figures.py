@@ -4,14 +4,23 @@ Each function imports what it draws with, so that tables need only NumPy.
 """
 
 import re
+from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 from itertools import cycle
-from typing import Any
+from types import SimpleNamespace
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from cmrup.sweeps import Sweep
+
+from ..display import _SUBSCRIPT
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from ..lemmas.checking import Inequalities
 
 # Okabe and Ito's palette, which stays distinct under colour blindness.
 COLORS = {
@@ -88,30 +97,35 @@ def use_style() -> None:
     )
 
 
-def panels(xlabel: str, ylabel: str, *titles: str, log: str = "", **options: Any) -> Any:
+def _subplots(*shape: int, **options: Any) -> Any:
+    """The axes of a new figure in the book's style."""
+    import matplotlib.pyplot as plt
+
+    use_style()
+    figure, axes = plt.subplots(*shape, **options)
+    figure.savefig = partial(_save_with_truetype, figure)
+    return axes
+
+
+def panels(
+    xlabel: str, ylabel: str, *titles: str, log: str = "", **options: Any
+) -> "Axes | list[Axes]":
     """Labelled axes in the book's style: one, or one for each title. `log` is "x", "y" or "xy".
 
     A dollar is text, unless an axis label has a formula such as ``$T^{2/3}$``.
     """
-    import matplotlib.pyplot as plt
-
-    use_style()
     count = max(len(titles), 1)
     columns = options.pop("columns", count if count <= 3 else 2)
     rows = -(-count // columns)
     size = (5.8 if count == 1 else 7.6, 0.5 + (2.9 if rows == 1 else 2.5) * rows)
-    figure, grid = plt.subplots(rows, columns, figsize=size, squeeze=False, **options)
-    figure.savefig = partial(_save_with_truetype, figure)
+    grid = _subplots(rows, columns, figsize=size, squeeze=False, **options)
     for spare in grid.flat[count:]:
-        figure.delaxes(spare)
+        spare.remove()
     axes = list(grid.flat[:count])
     for i, (ax, title) in enumerate(zip(axes, titles or [""], strict=True)):
-        ax.set(
-            xlabel=_keep_dollars(xlabel), ylabel="" if i % columns else _keep_dollars(ylabel)
-        )
-        ax.set(
-            xscale="log" if "x" in log else "linear", yscale="log" if "y" in log else "linear"
-        )
+        ax.set_xlabel(_keep_dollars(xlabel))
+        ax.set_ylabel("" if i % columns else _keep_dollars(ylabel))
+        ax.set(**{f"{axis}scale": "log" for axis in "xy" if axis in log})
         ax.set_title(title, parse_math=False)
         ax.tick_params(axis="x", which="minor", labelbottom=False)
     return axes if count > 1 else axes[0]
@@ -125,7 +139,9 @@ def survival(ax: Any, noise: Any, reach: float = 1.2, **style: Any) -> None:
     ax.plot(atoms, noise.survival(atoms), "o", color=line.get_color())
 
 
-def regret_curve(ax: Any, result: Sweep, label: str, marker: str = "o", **style: Any) -> None:
+def regret_curve(
+    ax: "Axes", result: Sweep, label: str, marker: str = "o", **style: Any
+) -> None:
     """Mean regret, with bars of one standard error, a 95% band, and the fitted power law dashed.
 
     The band is Student's t interval for the logarithm of the mean, at each horizon. The label for
@@ -146,7 +162,7 @@ def regret_curve(ax: Any, result: Sweep, label: str, marker: str = "o", **style:
     factor = np.exp(stdtrit(len(result.seeds) - 1, 0.975) * stderr / mean)
     ax.fill_between(horizons, mean / factor, mean * factor, color=color, alpha=0.2, linewidth=0)
     ax.plot(horizons, fit.scale * horizons**fit.exponent, "--", linewidth=1, color=color)
-    figure = ax.figure.canvas.figure  # the whole figure, if `ax` is in a subfigure
+    figure: Any = ax.figure.canvas.figure  # the whole figure, if `ax` is in a subfigure
     figure.savefig = partial(_save_with_truetype, figure)
 
 
@@ -159,7 +175,9 @@ def dots(ax: Any, rows: dict[str, Any], colors: Any, shift: float = 0.0, **style
     ax.set_ylim(len(rows) - 0.4, -0.6)
 
 
-def margins(inequalities: Any, *records: Any, log_from: float | None = None) -> Any:
+def margins(
+    inequalities: Callable[..., "Inequalities"], *records: object, log_from: float | None = None
+) -> "Axes | list[Axes]":
     """A panel for each inequality that `lemmas.check` would test, with a dot for each case.
 
     A violation lies in the shaded half. Above `log_from`, both axes are logarithmic.
@@ -171,7 +189,7 @@ def margins(inequalities: Any, *records: Any, log_from: float | None = None) -> 
             cases.setdefault(label, []).append(np.reshape(sides, (2, -1)))
     if not cases:
         raise ValueError("there is nothing to draw: give at least one record and inequality")
-    axes = panels("", "", *[""] * len(cases))
+    axes: Any = panels("", "", *[""] * len(cases))
     for ax, (label, parts) in zip(np.ravel(axes), cases.items(), strict=True):
         points = np.hstack(parts)
         ax.plot(*points, ".", markersize=4, clip_on=False, rasterized=True)
@@ -185,29 +203,20 @@ def margins(inequalities: Any, *records: Any, log_from: float | None = None) -> 
             ax.set_yscale("symlog", linthresh=log_from)
             ax.xaxis.set_major_formatter("{x:g}")
             ax.yaxis.set_major_formatter("{x:g}")
-        with_subscripts = re.sub(r"_(?:\(([^()]+)\)|(\w)\b)", r"$_{\1\2}$", label)
-        left, _, right = with_subscripts.rpartition(" ≤ ")
+        left, _, right = _SUBSCRIPT.sub(r"$_{\1\2}$", label).rpartition(" ≤ ")
         ax.set(xlim=ends, ylim=ends, xlabel=right, ylabel=left)
     return axes
 
 
-def stages(ax: Any, trace: Any, dots: int = 5000) -> None:
+def stages(ax: "Axes", trace: SimpleNamespace, dots: int = 5000) -> None:
     """Posted prices less the mean valuation, by round, coloured by mode."""
     others = [mode for mode in np.unique(trace.mode) if mode not in MODE_COLORS]
     spare = cycle([COLORS["sky"], COLORS["red"], COLORS["black"]])
     for mode, color in (MODE_COLORS | dict(zip(others, spare, strict=False))).items():
-        rounds = np.flatnonzero(trace.mode == mode)
-        rounds = rounds[:: len(trace.mode) // dots + 1]
+        rounds = np.flatnonzero(trace.mode == mode)[:: len(trace.mode) // dots + 1]
         if len(rounds):
-            residual = (trace.price - trace.u)[rounds]
-            ax.plot(
-                rounds + 1,
-                residual,
-                ".",
-                markersize=2.5,
-                color=color,
-                label=_keep_dollars(mode),
-            )
+            residual, label = (trace.price - trace.u)[rounds], _keep_dollars(mode)
+            ax.plot(rounds + 1, residual, ".", markersize=2.5, color=color, label=label)
     ax.legend(ncols=4, markerscale=4, loc="lower center", bbox_to_anchor=(0.5, 1))
 
 

@@ -1,19 +1,18 @@
 """Why a price is marked down, and one number line with all of a probe's geometry on it."""
 
-from typing import Any
-
 from cmrup import formulas
+from cmrup.markets.noise import Noise
 
 from .display import Rich
-from .figures import COLORS, survival, use_style
+from .figures import COLORS, _subplots, survival
 from .sliders import _Canvas, _slider
 
 BAR = 0.16  # the thickness of a cell's bar, where rows are 1 apart
 
 
-def markdown_slider(noise: Any, u: float, delta: float) -> Rich:
+def markdown_slider(noise: Noise, u: float, delta: float) -> Rich:
     """Drag the prediction error, as one seller aims at the largest jump and one Δ below it."""
-    jump = max(noise.atoms, key=noise.atoms.get, default=0)
+    jump = max(noise.atoms, key=noise.atoms.__getitem__, default=0)
     canvas = _Canvas(jump - 3 * delta, jump + 3 * delta)
     sellers = [("aims at the jump", 0, "red", 0.98), ("marks down by Δ", delta, "blue", 0.63)]
     bar_start, bar_length = jump + 0.8 * delta, 2.1 * delta  # a full bar is a sure sale at u
@@ -35,25 +34,18 @@ def markdown_slider(noise: Any, u: float, delta: float) -> Rich:
     alt = (
         "Two sellers' prices as dots on a demand curve with a jump, and their revenues as bars."
     )
-    backdrop = canvas.backdrop(noise) + canvas.text(
-        jump - delta, 0.45, "the crowd leaves →", 13
-    )
+    backdrop = canvas.backdrop(noise)
+    backdrop += canvas.text(jump - delta, 0.45, "the crowd leaves →", 13)
     return _slider("Prediction error", alt, backdrop, frames, start=errors.index(delta / 2))
 
 
-def mechanism(noise: Any, c: float, delta: float, j: int) -> None:
+def mechanism(noise: Noise, c: float, delta: float, j: int) -> None:
     """Demand above; below, the cell that index j scores, and where it and j − 1 land."""
-    import matplotlib.pyplot as plt
-
-    use_style()
-    _, (top, line) = plt.subplots(2, figsize=(5.8, 5.2), sharex=True, height_ratios=(2, 3))
-    w = {
-        i: formulas.grid_point(i, c, delta) for i in range(-1, formulas.grid_size(c, delta) + 1)
-    }
+    top, line = _subplots(2, figsize=(5.8, 5.2), sharex=True, height_ratios=(2, 3))
+    M = formulas.grid_size(c, delta)
+    w = {i: formulas.grid_point(i, c, delta) for i in range(-1, M + 1)}
     survival(top, noise, reach=c + 3 * delta, color="black")
-    top.set(
-        ylabel="demand S(w)", xlim=(min(w.values()) - delta / 2, max(w.values()) + delta / 2)
-    )
+    top.set(ylabel="demand S(w)", xlim=(w[-1] - delta / 2, w[M] + delta / 2))
     for atom in noise.atoms:
         line.axvline(atom, color=COLORS["red"], linestyle=":", linewidth=1.2, zorder=0)
         top.text(atom + delta / 4, 0.5, "the jump", color=COLORS["red"])
@@ -65,9 +57,8 @@ def mechanism(noise: Any, c: float, delta: float, j: int) -> None:
         line.text(w[i] - delta / 5, row, label, ha="right", va="center", bbox=box)
 
     def arrow(start: float, end: float, row: float, label: str) -> None:
-        line.annotate(
-            "", (end, row), (start, row), arrowprops={"arrowstyle": "-|>", "color": "k"}
-        )
+        style = {"arrowstyle": "-|>", "color": "k"}
+        line.annotate("", (end, row), (start, row), arrowprops=style)
         line.text(start + delta / 5, row, label, va="center")
 
     aim = formulas.probe_price(0, w[j + 1], delta)

@@ -3,7 +3,7 @@
 from typing import Any
 
 from .display import Rich
-from .figures import use_style
+from .figures import _subplots
 
 NAMES = {3: "the sandwich", 4: "confidence", 5: "optimism", 6: "one round", 7: "the sum"}
 CHECKED, CITED, ASSUMED = "machine-checked", "proved in the text", "assumed"
@@ -49,10 +49,7 @@ def _direct(edges: list[tuple[str, str]]) -> list[tuple[str, str]]:
 
 def proof_map(theorem: Any) -> None:
     """Boxes coloured by how they are known, with an arrow from each to what first uses it."""
-    import matplotlib.pyplot as plt
-
-    use_style()
-    _, ax = plt.subplots(figsize=(5.2, 5.6))
+    ax = _subplots(figsize=(5.2, 5.6))
     ax.set(xlim=(-0.45, 1.4), ylim=(-1.3, 5.3))
     ax.axis("off")
     checked = {f"Lemma {k}": NAMES[k] for k in theorem.lemmas}
