@@ -1,6 +1,7 @@
 """Each lemma's inequalities, checked round by round on recorded runs."""
 
-from ._check_all import Finding, Findings, check_all
+from ._check_all import Findings, check_all
+from ._judging import Finding
 from .adversary import ambush, few_explore
 from .checking import NoCases, Report, Violation, check, check_at_most, measure, must_fail
 from .inequalities import (

@@ -1,23 +1,36 @@
-"""The verdict on each of Lemmas 3 to 7, from a variant's observed runs."""
+"""The verdict on each of Lemmas 2 to 7, from a variant's runs."""
 
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from cmrup.delta import CertifiedDelta, certified_delta
+from cmrup.markets.contexts import FiniteContexts
+from cmrup.markets.market import Market
+from cmrup.stage1 import Stage1
+
+from ..display import _cell
 from . import inequalities
-from ._findings import _HOLDS, _NO_CASES, _UNMET, _VIOLATED, Finding
-from ._observed import _WIDEST, _ObservedRun
+from ._observed import _INACCURATE, _WIDEST, _ObservedRun, _play_stage1
 from ._rounding import _at_most
-from .checking import Inequalities, Report, measure
+from .checking import Inequalities, Report, measure, tally
 from .terms import regret_terms, term_bounds
 
 _CASES = ("direct", "redirect", "boundary")  # of Lemma 6
-_INACCURATE = "its own θ̂ errs by more than Δ"
+_STAGE1_HORIZON, _STAGE1_ROUNDS = 8_000_000, 40_000  # T, and its T₁
+_STAGE1_FAILURE = 1e-9  # the chance that a right Stage 1 is called wrong
+_MOST_CORNERS_DIM = 12  # a box with more features has too many corners to visit
+_SAMPLE = 1000  # contexts drawn to learn the market's scale
 
 
-def _sandwich(r: _ObservedRun) -> Inequalities:
-    return inequalities.sandwich(r.only("warmup", *_CASES))
+class Finding(NamedTuple):
+    """What the runs showed of one lemma."""
+
+    status: str  #: "holds", "violated", "no cases" or "hypothesis fails"
+    why: str  #: the reason, and what was not checked
+    report: Report  #: the cases, violations and tightest margin of each inequality
+    proof_gap: bool = False  #: it held, but a step of its proof may fail in other runs
 
 
 def _confidence(r: Any) -> Inequalities:
@@ -35,20 +48,17 @@ def _optimism(r: Any) -> Inequalities:
 
 def _one_round(r: _ObservedRun) -> Inequalities:
     j, a = r.stage3().j, r.stage3().a
-    yield (
-        "the index played is j, or j − 1 if there is one",
-        abs(a - a.clip((j - 1).clip(0), j)),
-        0,
-    )
+    nearest_allowed = a.clip((j - 1).clip(0), j)
+    yield "the index played is j, or j − 1 if there is one", abs(a - nearest_allowed), 0
     yield from inequalities.direct_case(r)
     yield from inequalities.redirect_case(r)
     yield from inequalities.boundary_case(r)
 
 
 def _adding_up(r: _ObservedRun) -> Inequalities:
-    stage3, terms = r.stage3(), regret_terms(r)
-    if not len(stage3.j):
+    if not len(r.stage3().j):
         return
+    terms = regret_terms(r)
     charges = sum(terms.values()) - terms["credit"]
     yield "regret ≤ opening + grid + confidence + jumps", r.regret.sum(), charges
     if _total_bites(r):
@@ -75,7 +85,7 @@ def _scores_cover_cells(r: Any) -> bool:
 
 
 _CHECKS: dict[int, Callable[[Any], Inequalities]] = {
-    3: _sandwich,
+    3: lambda r: inequalities.sandwich(r.only("warmup", *_CASES)),
     4: _confidence,
     5: _optimism,
     6: _one_round,
@@ -83,73 +93,81 @@ _CHECKS: dict[int, Callable[[Any], Inequalities]] = {
 }
 
 
+def _not_checked(causes: list[str]) -> Finding:
+    return Finding("hypothesis fails", f"Not checked: {'; '.join(causes)}.", Report())
+
+
+def _stage1_finding(make: Callable[[int], Any], market: Market, seed: int) -> Finding:
+    """Lemma 2, with the Δ that Stage 1's own contexts certify."""
+    failures = market.assumptions().failures
+    if unmet := [f"{fault} (Assumption {k})" for k in (1, 2) for fault in failures[k]]:
+        return _not_checked(unmet)
+    if not market.noise_bound:
+        return Finding("no cases", "With c = 0 there is no grid to end Stage 1.", Report())
+    horizon = _STAGE1_HORIZON
+    while (policy := make(horizon)).t1 > _STAGE1_ROUNDS and horizon > _STAGE1_ROUNDS:
+        horizon //= 2
+    buyers = market.sample(min(horizon, 2 * _STAGE1_ROUNDS), seed)
+    if (played := _play_stage1(policy, buyers)) == len(buyers.u):
+        return Finding("no cases", f"Stage 1 did not end in {played:,} rounds.", Report())
+
+    listed = market.dim <= _MOST_CORNERS_DIM or isinstance(market.contexts, FiniteContexts)
+    points = market.contexts.points if listed else buyers.contexts[:_SAMPLE]
+    sums = Stage1(market.dim, 0.0, market.max_price)
+    sums.xx = buyers.contexts[:played].T @ buyers.contexts[:played]
+    delta = certified_delta(CertifiedDelta(points, failure=_STAGE1_FAILURE), horizon, sums)
+    error = abs(points @ (policy.theta - market.theta)).max()
+    why = f"After {played:,} rounds the error is {_cell(error)}, "
+    why += f"and the certified Δ is {_cell(delta)}."
+    report = tally([("|û − u| / Δ ≤ 1", error / delta, 1)])
+    if report.holds and delta >= (points @ market.theta).max():
+        return Finding("no cases", f"{why} So large a Δ would cover θ̂ = 0.", Report())
+    if report.holds and error > policy.delta:
+        own = _cell(policy.delta)
+        why += f" The policy's own Δ is only {own}, so it is outside the theorem."
+    return Finding(report.status, why, report)
+
+
 def _finding(lemma: int, runs: list[_ObservedRun]) -> Finding:
-    if lemma == 7 and (causes := _outside_lemma_7(runs)):
-        why = f"The sum over Stage 3 does not cover this variant: {'; '.join(causes)}."
-        return Finding(_UNMET, why, Report())
+    departures = sorted({cause for run in runs for cause in run.departures})
+    if lemma == 7 and departures:
+        return _not_checked(departures)
     report = measure(_CHECKS[lemma], *runs)
-    modes = {mode for run in runs for mode in run.mode}
-    notes = _constants(lemma, runs)
+    modes = {mode for run in runs for mode in np.unique(run.mode)}
+    notes = list(_constants(lemma, runs))
     for label, line in report.items():
         if line.violations:
             why = f"“{label}” fails in {line.violations:,} of {line.cases:,} cases."
-            return Finding(_VIOLATED, " ".join([why, *notes]), report)
-    if any(line.cases for line in report.values()):
-        if lemma == 7 and "direct" not in modes:
-            return Finding(_NO_CASES, " ".join(["No probe was direct.", *notes]), report)
-        doubts = _doubts(lemma, runs)
-        why = " ".join(doubts + notes + _unchecked(lemma, runs, modes))
-        return Finding(_HOLDS, why, report, doubtful=bool(doubts))
-    if any(run.loses_event for run in runs):
-        return Finding(_UNMET, f"Not checked: {_INACCURATE}.", report)
-    if "warmup" in modes:
+            return Finding("violated", " ".join([why, *notes]), report)
+    if not report._cases:
+        if _INACCURATE in departures:
+            return _not_checked([_INACCURATE])
         why = "No round of Stage 3 called the method score for all the indices, in order."
-        return Finding(_NO_CASES, why, report)
-    return Finding(_NO_CASES, "No round posted the price of an index.", report)
+        return Finding("no cases", why if runs else "No round posted a probe.", report)
+    if lemma == 7 and "direct" not in modes:
+        return Finding("no cases", " ".join(["No probe was direct.", *notes]), report)
 
-
-def _outside_lemma_7(runs: list[_ObservedRun]) -> list[str]:
-    found = {
-        _INACCURATE: any(run.loses_event for run in runs),
-        "it explores again in Stage 3": any(run.explores for run in runs),
-        "it lowers its counts": any(run.forgets for run in runs),
-        "it changes Δ or its grid": any(run.moves_grid for run in runs),
-    }
-    return [cause for cause, present in found.items() if present]
-
-
-def _doubts(lemma: int, runs: list[_ObservedRun]) -> list[str]:
-    """Faults in the proof that these runs happened to forgive."""
+    gaps = []  # faults in the proof that these runs happened to forgive
     if lemma == 4 and any(run.too_narrow for run in runs):
-        return ["But a bound is narrower than its count warrants, so it may fail elsewhere."]
+        gaps.append("But a bound is narrower than its count warrants, and may fail elsewhere.")
     if lemma == 5 and not all(map(_scores_cover_cells, runs)):
-        return ["But a score is too low for the proof, so it may fail on another market."]
-    return []
-
-
-def _unchecked(lemma: int, runs: list[_ObservedRun], modes: set[str]) -> list[str]:
-    """What a reader should not conclude from "holds"."""
-    notes = []
-    if any(run.loses_event for run in runs):
+        gaps.append("But a score is too low for the proof, so it may fail on another market.")
+    if _INACCURATE in departures:
         notes.append(f"Some rounds were set aside, because {_INACCURATE}.")
     if lemma == 6 and (missing := [case for case in _CASES if case not in modes]):
         notes.append(f"No {' or '.join(missing)} round occurred.")
     if lemma == 7 and not any(map(_total_bites, runs)):
         notes.append("Only its steps were checked: its total exceeds the trivial bound.")
-    return notes
+    return Finding("holds", " ".join(gaps + notes), report, proof_gap=bool(gaps))
 
 
-def _constants(lemma: int, runs: list[_ObservedRun]) -> list[str]:
+def _constants(lemma: int, runs: list[_ObservedRun]) -> Iterator[str]:
     """The constants with which this lemma was stated, where they are not the usual ones."""
-    notes = []
-    widened = [run.C for run in runs if run.policy.c_ucb < run.C]
+    widened = [run.C for run in runs if not _at_most(run.C, run.policy.c_ucb)]
     if widened and lemma in (4, 6, 7):
-        notes.append(f"Stated with C_ucb = {max(widened):.2g}, to cover the wider bound.")
+        yield f"Stated with C_ucb = {max(widened):.2g}, to cover the wider bound."
     if lemma in (4, 6, 7) and any(run.too_wide for run in runs):
-        notes.append(
-            f"Its bound grows over {_WIDEST} radii wide; if that is meant, raise c_ucb."
-        )
+        yield f"Its bound grows over {_WIDEST} radii wide; if that is meant, raise c_ucb."
     moved = [run.tau for run in runs if run.tau != run.delta / run.c]
     if moved and lemma in (6, 7):
-        notes.append(f"Stated with the variant's threshold, τ ≈ {max(moved):.2g}.")
-    return notes
+        yield f"Stated with the variant's threshold, τ ≈ {max(moved):.2g}."

@@ -8,10 +8,9 @@ import numpy as np
 from cmrup.engine.jit import Array
 from cmrup.markets.market import ROUNDING, Market
 from cmrup.markets.noise import NoiseLaw
+from cmrup.run import _require_market
 
-_TIE = (
-    1e-12  # of the size of the terms in a price: far above their rounding, far below ROUNDING
-)
+_TIE = 1e-12  # of the size of a price's terms: far above their rounding, far below ROUNDING
 
 
 def _at_most(smaller: Any, larger: Any, unit: float = 0.0) -> Array:
@@ -37,11 +36,6 @@ def _with_exact_ties(market: Market) -> Market:
     exact = copy.copy(market)
     exact.noise = _RaisedNoise(market.noise, _tie(market))
     return exact
-
-
-def _require_market(market: Any) -> None:
-    if not isinstance(market, Market):
-        raise ValueError(f"market must be a Market, got {market!r}")
 
 
 class _RaisedNoise:

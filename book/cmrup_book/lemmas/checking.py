@@ -6,12 +6,14 @@ from html import escape
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..display import Rich, _fold, show, table, with_subscripts
 from ._rounding import _at_most
 from .record import Record
 
-Inequalities = Iterator[tuple[str, Any, Any]]  # a label, the smaller side, the larger side
+#: Each is a label, the smaller side and the larger side. A side is a number or an array.
+Inequalities = Iterator[tuple[str, Any, Any]]
 SHORT_TABLE = 4  # rows
 ADVICE = (
     "The text says that this check passes, so it stops the notebook. After an edit, that is a "
@@ -34,6 +36,8 @@ class NoCases(_FailedCheck):
 
 
 class Tally(NamedTuple):
+    """What became of one inequality."""
+
     cases: int = 0
     violations: int = 0
     margin: float = np.inf  # the least of larger side − smaller side
@@ -62,10 +66,14 @@ class Report(dict[str, Tally]):
             | {"tightest margin": round(margin, 6) if cases else "no cases"}
             for label, (cases, violations, margin) in self.items()
         )
-        sentence, rows = escape(self.verdict()), with_subscripts(rich.content)
+        sentence, rows = self.verdict(), with_subscripts(rich.content)
         if len(self) > SHORT_TABLE and self.holds:
-            return _fold(self.verdict(), rows)
-        return f'<p class="report">{sentence}</p>{rows}'
+            return _fold(sentence, rows)
+        return f'<p class="report">{escape(sentence)}</p>{rows}'
+
+    @property
+    def _cases(self) -> int:
+        return sum(line.cases for line in self.values())
 
     @property
     def holds(self) -> bool:
@@ -81,18 +89,15 @@ class Report(dict[str, Tally]):
 
     def verdict(self) -> str:
         """The report in one sentence."""
-        cases = sum(line.cases for line in self.values())
         violations = sum(line.violations for line in self.values())
         empty = sum(not line.cases for line in self.values())
-        counted = f"{cases:,} case{'s' * (cases != 1)}"
+        counted = f"{self._cases:,} case{'s' * (self._cases != 1)}"
         if violations:
             return f"Violated in {violations:,} of {counted}. {self._caveat}".rstrip()
         if empty:
             return f"No violation, but {empty} of the {len(self)} inequalities had no cases."
-        subject = {1: "The inequality", 2: "Both inequalities"}.get(
-            len(self), f"All {len(self)} inequalities"
-        )
-        return f"{subject} held ({counted})."
+        subjects = {1: "The inequality", 2: "Both inequalities"}
+        return f"{subjects.get(len(self), f'All {len(self)} inequalities')} held ({counted})."
 
     def __or__(self, other: Any) -> "Report":  # type: ignore[override]
         both = Report({**self, **other})
@@ -100,7 +105,7 @@ class Report(dict[str, Tally]):
         return both
 
 
-def check(inequalities: Callable[[Any], Inequalities], *records: Any) -> Report:
+def check(inequalities: Callable[..., Inequalities], *records: object) -> Report:
     """Check every inequality in every record, to within rounding.
 
     Raises `Violation` if one is false in some case, and `NoCases` if one has no case.
@@ -108,19 +113,25 @@ def check(inequalities: Callable[[Any], Inequalities], *records: Any) -> Report:
     return _judge(measure(inequalities, *records))
 
 
-def check_at_most(label: str, smaller: Any, larger: Any) -> Report:
+def check_at_most(label: str, smaller: ArrayLike, larger: ArrayLike) -> Report:
     """Check one inequality, element by element."""
     return _judge(tally([(label, smaller, larger)]))
 
 
-def measure(inequalities: Callable[[Any], Inequalities], *records: Any) -> Report:
+def measure(inequalities: Callable[..., Inequalities], *records: object) -> Report:
     """As `check`, but a violation or a lack of cases is reported, and raises nothing."""
     report, unmet = Report(), []
     for record in records:
         # In a currency whose prices are all tiny, so is their rounding.
         unit = min(1.0, record.B) if isinstance(record, Record) else 1.0
-        if _add(report, inequalities(record), unit) and isinstance(record, Record):
-            unmet.append(record._unmet_hypotheses())
+        for label, smaller, larger in inequalities(record):
+            gap = np.ravel(np.subtract(larger, smaller, dtype=float))
+            failed = int(np.count_nonzero(~_at_most(smaller, larger, unit)))
+            cases, violations, margin = report.get(label, Tally())
+            margin = float(gap.min(initial=margin))
+            report[label] = Tally(cases + gap.size, violations + failed, margin)
+            if failed and isinstance(record, Record):
+                unmet.append(record._unmet_hypotheses())
     if unmet and all(unmet):
         report._caveat = f"The lemmas' hypotheses are not met here: {'; '.join(unmet[0])}."
     return report
@@ -143,26 +154,9 @@ def must_fail() -> Iterator[None]:
         )
 
 
-def tally(lines: Iterable[tuple[str, Any, Any]]) -> Report:
-    report = Report()
-    _add(report, lines, unit=1.0)
-    return report
-
-
-def _add(report: Report, lines: Iterable[tuple[str, Any, Any]], unit: float) -> int:
-    """Count these inequalities into the report. Gives the number of new violations."""
-    found = 0
-    for label, smaller, larger in lines:
-        gap = np.ravel(np.subtract(larger, smaller, dtype=float))
-        violations = int(np.count_nonzero(~_at_most(smaller, larger, unit)))
-        so_far = report.get(label, Tally())
-        report[label] = Tally(
-            so_far.cases + gap.size,
-            so_far.violations + violations,
-            float(gap.min(initial=so_far.margin)),
-        )
-        found += violations
-    return found
+def tally(lines: Iterable[tuple[str, ArrayLike, ArrayLike]]) -> Report:
+    """As `measure`, for inequalities that are already worked out."""
+    return measure(iter, lines)
 
 
 def _judge(report: Report) -> Report:

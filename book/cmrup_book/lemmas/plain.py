@@ -12,6 +12,9 @@ from cmrup.run import simulate
 from ._rounding import _with_exact_ties
 from .record import PROVED_C_UCB, Record, _planted, threshold
 
+# What `CMRUP` adds to a trace, and `PlainCMRUP` does not.
+_NOTES = ("mode", "u_hat", "score", "radius", "count_after", "mean_after", "radius_after")
+
 
 def _with_fixed_delta(variant: Any, delta: float) -> Any:
     """The variant with Δ fixed from the start, since its __init__ may derive constants from it.
@@ -42,67 +45,39 @@ class PlainRecord(Record):
         seed: int = 0,
         redirect: str = "unit-free",
     ) -> None:
-        policy = _with_fixed_delta(variant, delta)(
-            horizon, market.dim, market.max_price, market.noise_bound, PROVED_C_UCB, seed
-        )
+        exact, known = _with_exact_ties(market), (market.max_price, market.noise_bound)
+        kind = _with_fixed_delta(variant, delta)
+        policy = kind(horizon, market.dim, *known, PROVED_C_UCB, seed)
         policy.t = policy.t1
         policy.lay_grid(_planted(market, delta))
-        tau = threshold(
-            SimpleNamespace(**vars(policy) | {"delta": delta, "redirect": redirect})
+        tau, rows = threshold(policy, redirect), []
+        noting = SimpleNamespace(
+            quote=policy.quote,
+            observe=lambda quote, sold: rows.append(_observe(policy, quote, sold, tau)),
         )
-        scribe = _Scribe(policy, tau)
-        run = simulate(scribe, _with_exact_ties(market), seed, trace=True, rounds=horizon)
-        notes = {name: np.array([row[name] for row in scribe.rows]) for name in scribe.rows[0]}
+        run = simulate(noting, exact, seed, trace=True, rounds=horizon)
+        notes = dict(zip(_NOTES, map(np.array, zip(*rows, strict=True)), strict=True))
         vars(run.trace).update(notes, stage=np.where(notes["mode"] == "warmup", 2, 3))
         self._read(run, policy, market, len(policy.n))
         self.tau = tau
 
 
-class _Scribe:
-    """Stands between the policy and the buyers, and takes the notes that CMRUP takes itself."""
+def _observe(policy: PlainCMRUP, quote: Probe, sold: bool, tau: float) -> tuple[Any, ...]:
+    """Pass the answer on, and give the round's `_NOTES`. Its mode is the case of Lemma 6."""
+    if not 0 <= quote.played < len(policy.n):
+        raise ValueError(
+            f"variant played index {quote.played}, which is not on the grid. If it explores "
+            "again after Stage 1, use lemmas.check_all, which sets those rounds aside."
+        )
 
-    def __init__(self, policy: PlainCMRUP, tau: float) -> None:
-        self.policy = policy
-        self.tau = tau
-        self.quote = policy.quote
-        self.rows: list[dict[str, Any]] = []
+    def count_mean_radius(i: int) -> tuple[int, float, float]:
+        n = policy.n[i]
+        return n, policy.sales[i] / max(1, n), policy.radius(n, policy.c_ucb, policy.log_t)
 
-    def observe(self, quote: Probe, sold: bool) -> None:
-        policy = self.policy
-        j = quote.selected
-        a = quote.played
-        if not 0 <= a < len(policy.n):
-            raise ValueError(
-                f"variant played index {a}, which is not on the grid. If it explores again "
-                "after Stage 1, use lemmas.check_all, which sets those rounds aside."
-            )
-        u_hat = quote.x @ policy.theta
-        b = self._radius(j)
-        demand = policy.optimistic_demand(self._mean(j), b)
-        row = {
-            "mode": self._case(j, b),
-            "u_hat": u_hat,
-            "selected": j,
-            "played": a,
-            "score": policy.score(u_hat, policy.w[j + 1], policy.delta, demand),
-            "radius": b,
-        }
-        policy.observe(quote, sold)
-        row["count_after"] = policy.n[a]
-        row["mean_after"] = self._mean(a)
-        row["radius_after"] = self._radius(a)
-        self.rows.append(row)
-
-    def _case(self, j: int, b: float) -> str:
-        """The case is the lemma's, whatever the variant calls it."""
-        if self.policy.t < 2 * self.policy.t1:
-            return "warmup"
-        if b > self.tau:
-            return "direct"
-        return "redirect" if j else "boundary"
-
-    def _mean(self, j: int) -> float:
-        return self.policy.sales[j] / max(1, self.policy.n[j])
-
-    def _radius(self, j: int) -> float:
-        return self.policy.radius(self.policy.n[j], self.policy.c_ucb, self.policy.log_t)
+    j, u_hat = quote.selected, quote.x @ policy.theta
+    _, mean, b = count_mean_radius(j)
+    U = policy.score(u_hat, policy.w[j + 1], policy.delta, policy.optimistic_demand(mean, b))
+    case = "direct" if b > tau else "redirect" if j else "boundary"
+    mode = "warmup" if policy.t < 2 * policy.t1 else case
+    policy.observe(quote, sold)
+    return mode, u_hat, U, b, *count_mean_radius(quote.played)

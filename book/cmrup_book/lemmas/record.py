@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from cmrup.delta import Rule
 from cmrup.engine.args import number, positive
 from cmrup.engine.base import PricingWarning
 from cmrup.engine.jit import Array
@@ -15,20 +16,19 @@ from cmrup.formulas import stage_length
 from cmrup.markets.market import Market
 from cmrup.plain import PlainCMRUP
 from cmrup.policy import CMRUP
-from cmrup.run import Run, simulate
+from cmrup.run import Run, _require_market, simulate
 
 from .. import gallery
-from ._rounding import _at_most, _require_market, _tie, _with_exact_ties
+from ._rounding import _at_most, _tie, _with_exact_ties
 
 PROVED_C_UCB = math.sqrt(10)
 
 
-def threshold(policy: Any) -> float:
-    """τ by the book's formulas. A policy that never redirects is held to Δ/c."""
-    rule = getattr(policy, "redirect", None)
+def threshold(policy: Any, redirect: str | None = None) -> float:
+    """τ by the policy's rule, or by the one named. A policy that never redirects is held to Δ/c."""
+    rule = redirect or getattr(policy, "redirect", None)
     if rule == "balanced":
-        T = policy.horizon
-        return (policy.c_ucb**2 * math.log(max(T, 2)) / T) ** (1 / 3)
+        return (policy.c_ucb**2 * math.log(max(policy.horizon, 2)) / policy.horizon) ** (1 / 3)
     return policy.delta if rule == "literal" else policy.delta / policy.noise_bound
 
 
@@ -61,23 +61,19 @@ class Record:
         self.u, self.u_hat, self.p = trace.u[probes], trace.u_hat[probes], trace.price[probes]
         self.o, self.m = trace.sold[probes], trace.demand[probes]
         self.V, self.regret = trace.oracle[probes], trace.regret[probes]
-        self.j, self.a, self.mode = (
-            column[probes] for column in (trace.selected, trace.played, trace.mode)
-        )
+        self.j, self.a = trace.selected[probes], trace.played[probes]
+        self.mode = trace.mode[probes]
         self.U, self.b = trace.score[probes], trace.radius[probes]  # of j, before the round
         # Of the played index a, after the round: the policy's own numbers, then the truth.
         self.m_hat, self.b_a = trace.mean_after[probes], trace.radius_after[probes]
-        self.n, self.m_bar = np.zeros(len(self.a)), np.zeros(len(self.a))
-        for index in range(self.M):
-            plays = np.flatnonzero(self.a == index)
-            self.n[plays] = np.arange(1, len(plays) + 1)
-            self.m_bar[plays] = np.cumsum(self.m[plays]) / self.n[plays]
+        self.n, total = _running_totals(self.a, self.m)
+        self.m_bar = total / self.n
 
-    def w(self, i: Any) -> Array:
+    def w(self, i: int | Array) -> Array:
         """The grid point w_i, for an index or an array of them."""
         return -self.c + 2 * i * self.delta
 
-    def alpha(self, j: Any) -> Array:
+    def alpha(self, j: int | Array) -> Array:
         """α_j, the fall in demand across the landing cell of j."""
         return self.S(self.w(j - 1)) - self.S(self.w(j))
 
@@ -100,10 +96,21 @@ class Record:
         return unmet
 
 
+def _running_totals(played: Array, values: Array) -> tuple[Array, Array]:
+    """After each round: how often its index has been played, and the sum of those plays' values."""
+    n, total = np.zeros((2, len(played)))
+    for index in np.unique(played):
+        plays = np.flatnonzero(played == index)
+        n[plays], total[plays] = np.arange(len(plays)) + 1, np.cumsum(values[plays])
+    return n, total
+
+
 def _unmet_by_market(market: Market, delta: float) -> list[str]:
     """Lemmas 3 to 7 need bounded noise and Assumption 3, but no law for the contexts."""
     c, assumptions = market.noise_bound, market.assumptions()
     low, high = market.noise.support
+    if not c:
+        return ["c is zero; give the market a noise_bound"]
     if not np.isfinite(high - low):
         return ["the noise is unbounded (Assumption 1)"]
     if max(-low, high) > c + _tie(market):
@@ -172,7 +179,7 @@ def lemma_runs(*, delta: float | None = None, seed: int = 0, **options: Any) -> 
     return [lemma_run(*case, seed=seed + i, **options) for i, case in enumerate(cases)]
 
 
-def stage1_error(market: Market, horizon: int, seed: int, delta: Any) -> tuple[float, float]:
+def stage1_error(market: Market, horizon: int, seed: int, delta: Rule) -> tuple[float, float]:
     """Run Stage 1 alone. The worst error of û over all contexts, and the Δ that the rule gave."""
     _refuse_variants("stage1_error", market, horizon, seed, delta)
     _require_market(market)
