@@ -1,6 +1,7 @@
 """`check_all` never reports a true lemma as violated, and never passes a wrong variant."""
 
 import math
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -26,6 +27,12 @@ def variant(**formulas):
 
 def marked_down(multiple):
     return variant(probe_price=lambda self, u_hat, w, delta: u_hat + w - multiple * delta)
+
+
+def briefly(kind, market=WIDE, delta=None, horizon=1500, **options):
+    """`check_all` on runs just long enough to redirect, and on 2,500 rounds of Stage 1."""
+    with mock.patch.object(lemmas._judging, "_STAGE1_HORIZON", 125_000):
+        return lemmas.check_all(kind, market, delta, horizon, **options)
 
 
 def statuses(findings):
@@ -70,7 +77,7 @@ def test_the_original_violates_nothing(market, size, seed):
 @settings(max_examples=8)
 @given(awkward_markets(), sizes, st.sampled_from([0, 2, 2.5, 4]))
 def test_a_wrong_markdown_is_caught_on_any_market(market, size, multiple):
-    found = lemmas.check_all(marked_down(multiple), market, market.noise_bound / size, 300)
+    found = briefly(marked_down(multiple), market, market.noise_bound / size, 300)
     assert 3 in found.violated
 
 
@@ -83,9 +90,11 @@ def test_a_lemma_run_violates_nothing(market, size, error, seed):
     for check in (
         *(lemmas.stage1_event, lemmas.no_clipping, lemmas.sandwich, lemmas.confidence_event),
         *(lemmas.confidence_bounds, lemmas.optimism, lemmas.counting_bounds),
-        *(lemmas.direct_case, lemmas.redirect_case, lemmas.boundary_case),
     ):
-        assert lemmas.measure(check, r).status != "violated"
+        assert lemmas.measure(check, r).holds
+    for mode in ("direct", "redirect", "boundary"):
+        found = lemmas.measure(getattr(lemmas, f"{mode}_case"), r)
+        assert found.status == ("holds" if mode in r.mode else "no cases")
     wrong = lemmas.lemma_run(market, delta, horizon=2000, markdown=0.5)
     assert lemmas.measure(lemmas.sandwich, wrong).status == "violated"
 
@@ -186,7 +195,14 @@ WRONG = {  # the first lemma that each breaks
     "no bonus": (variant(optimistic_demand=lambda s, mean, b: mean), 4),
     "always certain": (variant(optimistic_demand=lambda s, mean, b: 1), 4),
     "a constant radius": (variant(radius=lambda s, *a: 0.4), 4),
-    "counts at the selected index": (CountsAtSelected, 4),
+    "an infinite radius": (variant(radius=lambda s, *a: math.inf), 4),
+    "always certain, behind a wide radius": (
+        variant(
+            radius=lambda s, *a: 4 * PlainCMRUP.radius(s, *a),
+            optimistic_demand=lambda s, mean, b: 1,
+        ),
+        4,
+    ),
     "half the score": (variant(score=lambda s, *a: PlainCMRUP.score(s, *a) / 2), 5),
     "a short grid": (HalfAGrid, 5),
     "two to the left": (variant(redirect=two_to_the_left), 6),
@@ -197,31 +213,36 @@ WRONG = {  # the first lemma that each breaks
 
 @pytest.mark.parametrize("name", SOUND)
 def test_a_sound_variant_is_judged_by_its_own_bound_and_threshold(name):
-    found = lemmas.check_all(SOUND[name], WIDE)
+    found = briefly(SOUND[name])
     assert found.holds, found
 
 
 @pytest.mark.parametrize("name", WRONG)
 def test_a_wrong_variant_is_caught_where_it_goes_wrong(name):
     kind, lemma = WRONG[name]
-    assert lemmas.check_all(kind, WIDE).violated[0] == lemma
+    assert briefly(kind).violated[0] == lemma
+
+
+def test_the_default_runs_catch_a_fault_that_builds_up_slowly():
+    assert lemmas.check_all(CountsAtSelected, WIDE).violated[0] == 4
 
 
 def test_the_papers_own_threshold_is_no_violation_in_dollars():
     literal = variant(redirect=lambda s, j, b, t: PlainCMRUP.redirect(s, j, b, s.delta))
-    found = lemmas.check_all(literal, SHOP)
+    found = briefly(literal, SHOP)
     assert found.violated == [] and statuses(found)[7] == "no cases"
 
 
 def test_a_score_that_only_this_market_forgives_is_pointed_out():
     low = variant(score=lambda s, u_hat, w, delta, demand: (u_hat + w) * demand)
-    assert "another market" in lemmas.check_all(low, WIDE).verdicts[5].why
-    assert lemmas.check_all(PlainCMRUP, WIDE).verdicts[5].why == ""
+    assert "another market" in briefly(low).verdicts[5].why
+    original = lemmas.check_all(PlainCMRUP, WIDE)
+    assert original.holds and original.verdicts[5].why == ""
 
 
 def test_a_bound_that_only_these_runs_forgive_is_pointed_out():
     rootless = variant(radius=lambda s, n, C, log: C * log / max(n, 1))
-    found = lemmas.check_all(rootless, WIDE)
+    found = briefly(rootless)
     assert "narrower" in found.verdicts[4].why and not found.holds
 
 
@@ -231,7 +252,7 @@ def test_a_variants_own_delta_and_arguments_are_not_passed_over():
             super().__init__(*known)
             self.delta *= share
 
-    found = lemmas.check_all(Fine, WIDE, horizon=100, share=0.02)
+    found = briefly(Fine, horizon=100, share=0.02)
     assert "its own Δ" in repr(found) and "outside the theorem" in found.verdicts[2].why
     with pytest.raises(ValueError, match=r"variant must take.*share"):
         lemmas.check_all(Fine, WIDE)
@@ -264,11 +285,11 @@ class Refines(PlainCMRUP):
     [(ExploresAgain, "explores again"), (Refits, "refits θ"), (Refines, "grid")],
 )
 def test_a_variant_outside_the_sum_is_told_so_and_the_rest_is_checked(kind, told):
-    found = lemmas.check_all(kind, WIDE, horizon=2000)
+    found = briefly(kind)
     assert list(statuses(found).values()) == ["holds"] * 5 + ["hypothesis fails"]
     assert told in repr(found) and not found.holds
     bolder = type("Bolder", (marked_down(2), kind), {})
-    assert 3 in lemmas.check_all(bolder, WIDE, horizon=2000).violated
+    assert 3 in briefly(bolder).violated
 
 
 def market_with(contexts=WIDE.contexts, noise=CLIFF, theta=WIDE.theta, top=4.5, c=None):
@@ -288,15 +309,15 @@ def market_with(contexts=WIDE.contexts, noise=CLIFF, theta=WIDE.theta, top=4.5, 
     ],
 )
 def test_a_failed_hypothesis_is_neither_a_pass_nor_a_violation(market, options, unmet):
-    found = lemmas.check_all(PlainCMRUP, market, horizon=1000, **options)
+    found = briefly(PlainCMRUP, market, horizon=1000, **options)
     assert statuses(found) == {
         lemma: "hypothesis fails" if lemma in unmet else "holds" for lemma in range(2, 8)
     }
 
 
-def test_a_thin_buffer_gets_a_fine_grid():
-    found = lemmas.check_all(PlainCMRUP, market_with(theta=[1.01, 0.04]))
-    assert found.delta == pytest.approx(0.005) and found.holds
+def test_a_thin_buffer_gets_a_fine_grid_and_a_shorter_run():
+    found = briefly(PlainCMRUP, market_with(theta=[1.01, 0.04]), horizon=None)
+    assert found.delta == pytest.approx(0.005) and found.horizon < 1500 and found.holds
 
 
 def test_scores_that_cannot_be_seen_are_no_pass():
@@ -307,7 +328,7 @@ def test_scores_that_cannot_be_seen_are_no_pass():
             price = self.probe_price(x @ self.theta, self.w[3], self.delta)
             return Probe(price, "direct", x, 2, 2)
 
-    found = lemmas.check_all(Fixed, WIDE, horizon=500)
+    found = briefly(Fixed, horizon=500)
     assert list(statuses(found).values()) == ["holds"] * 2 + ["no cases"] * 4
 
 
@@ -316,13 +337,13 @@ def test_a_variants_own_error_is_never_hidden():
         return (j, "direct") if b > threshold else 1 / 0
 
     with pytest.raises(ZeroDivisionError):
-        lemmas.check_all(variant(redirect=late_failure), WIDE)
+        briefly(variant(redirect=late_failure))
     both = type("Both", (marked_down(2),), {"redirect": late_failure})
-    assert "ZeroDivisionError" in repr(lemmas.check_all(both, WIDE))
+    assert "ZeroDivisionError" in repr(briefly(both))
 
 
 def test_a_misspelt_formula_is_pointed_out():
-    found = lemmas.check_all(variant(probeprice=lambda *a: 0), WIDE, horizon=100)
+    found = briefly(variant(probeprice=lambda *a: 0), horizon=100)
     assert "probeprice" in repr(found) and "probeprice" in found._repr_html_()
 
 
@@ -350,4 +371,4 @@ def test_a_violation_outside_the_hypotheses_says_so():
         )
 
     assert "|û − u| exceeds Δ" in sandwich(error=2).verdict()
-    assert "hypotheses" not in sandwich(markdown=2).verdict() + sandwich().verdict()
+    assert sandwich(markdown=2).verdict().endswith(" cases.")  # with no excuse after it

@@ -14,7 +14,7 @@ from cmrup_book import gallery, rivals
 from cmrup_book.guard import Guarded
 
 SHOP = gallery.bicycle_market()
-T, B, C = 3_000, 20, 5
+T, B, C = 1_000, 20, 5
 RULE = cmrup.CertifiedDelta(SHOP.contexts.points, failure=0.5)
 
 

@@ -45,10 +45,8 @@ def test_lemmas_3_to_7_hold(market, size, error, seed, redirect):
 
 @given(markets(), seeds)
 def test_the_certified_delta_covers_the_error(market, seed):
-    from cmrup import CertifiedDelta
-
     error, delta = lemmas.stage1_error(
-        market, 50_000, seed, CertifiedDelta(market.contexts.points)
+        market, 50_000, seed, cmrup.CertifiedDelta(market.contexts.points)
     )
     assert error <= delta
 
