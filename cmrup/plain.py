@@ -44,6 +44,8 @@ class PlainCMRUP:
         while self.t1**3 < int(horizon) ** 2:  # T₁ = T_w = ⌈T^(2/3)⌉, exactly
             self.t1 += 1
         self.delta = 0.1 * max_price * np.sqrt(dim * self.log_t / self.t1)
+        if noise_bound > 1e6 * self.delta:
+            raise ValueError("noise_bound is too large: the grid would pass a million points")
         self.xx, self.zx = np.zeros((dim, dim)), np.zeros(dim)  # Σ x xᵀ, Σ z x
 
     def probe_price(self, u_hat: float, w_next: float, delta: float) -> float:

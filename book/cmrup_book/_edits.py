@@ -20,7 +20,7 @@ from cmrup.plain import PlainCMRUP
 _FORMULAS = ("probe_price", "radius", "optimistic_demand", "score", "redirect")
 # The other methods, each with the `_checksum` of the code that proofs/model.py transcribes.
 _LOOP = {
-    "__init__": 628828812,
+    "__init__": 1371101921,
     "quote": 2629667055,
     "observe": 1386198713,
     "lay_grid": 485836245,

@@ -75,7 +75,7 @@ class Policy(_Upkeep, ABC):
             dim=feature_count("dim", dim, self._fewest_features),
             max_price=positive("max_price", max_price),
         )
-        self.round = 0  #: quotes made so far
+        self.round: int = 0  #: quotes made so far
         self.columns: Names = None  #: feature names, from the first context that had them
         self._rng = stream(seed, "policy")
         self._issuer = uuid.uuid4().hex

@@ -45,7 +45,7 @@ class Doubling(Policy):
             raise ValueError("theta cannot be given: each episode makes its own estimate")
         self._set(first_episode=whole("first_episode", first_episode))
         #: The current episode's policy, to look at. Quote through `Doubling` itself.
-        self.episode = ExtendedCMRUP(
+        self.episode: ExtendedCMRUP = ExtendedCMRUP(
             self.first_episode, dim, max_price, noise_bound, c_ucb, **options
         )
         self.episode._rng = self._rng

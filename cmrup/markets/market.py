@@ -20,11 +20,11 @@ _LARGEST_SAMPLE = 1e10  # buyers held at once, in hundreds of gigabytes
 
 
 class Buyers(NamedTuple):
-    """Contexts x, mean valuations u = ⟨x, θ*⟩, and valuations y = u + ξ."""
+    """Buyers in the order of their arrival."""
 
-    contexts: Array
-    u: Array
-    valuations: Array
+    contexts: Array  #: x, a row for each buyer
+    u: Array  #: the mean valuations ⟨x, θ*⟩
+    valuations: Array  #: y = u + ξ
 
 
 @dataclass(frozen=True)

@@ -11,10 +11,10 @@ from ..engine.jit import Array, compiled
 
 
 class NoiseLaw(Protocol):
-    """What a market asks of its noise ξ."""
+    """What a market asks of its noise ξ. `Noise` says what each method gives."""
 
-    mean: float
-    support: tuple[float, float]
+    mean: float  #: of ξ
+    support: tuple[float, float]  #: its least and greatest values, which may be infinite
 
     def survival(self, w: ArrayLike) -> Array: ...
     def demand(self, price: ArrayLike, u: ArrayLike) -> Array: ...

@@ -29,6 +29,7 @@ MAKE = partial(cmrup.CMRUP, **KNOWN)
         (lambda: MAKE(9, delta=cmrup.TheoremDelta(1, 1e-320)), "delta must lie.*comes to inf"),
         (lambda: cmrup.CMRUP(9, 1, 3e-320, 1e-320), "delta must lie between 1e-307"),
         (lambda: cmrup.CertifiedDelta(context_bound=1e308), r"context_bound.*at most 1e\+150"),
+        (lambda: cmrup.PlainCMRUP(100, 5, 3.5, 1e12), "noise_bound is too large"),
         (lambda: cmrup.Doubling(**KNOWN, first_episode=10**40), r"at most 1e\+30"),
         (lambda: cmrup.simulate(cmrup.RefitUCB(10**40, 5, 3.5), CLIFF), r"horizon.*1e\+15"),
         (lambda: cmrup.sweep(MAKE, CLIFF, [9, 10**20], [0]), r"horizons.*1e\+15"),
