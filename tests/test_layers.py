@@ -2,6 +2,7 @@
 
 import ast
 import graphlib
+from functools import cache
 from importlib.util import resolve_name
 
 import pytest
@@ -38,11 +39,17 @@ def part_of(module):
     return "the paper's policy"
 
 
+@cache
+def import_statements(source):
+    nodes = ast.walk(ast.parse(source))
+    return [node for node in nodes if isinstance(node, ast.Import | ast.ImportFrom)]
+
+
 def imports(module, source):
-    for node in ast.walk(ast.parse(source)):
+    for node in import_statements(source):
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)
-        elif isinstance(node, ast.ImportFrom):
+        else:
             base = resolve_name(
                 "." * node.level + (node.module or ""), module.rpartition(".")[0]
             )

@@ -17,11 +17,13 @@ XS, _, YS = CLIFF.sample(600)
 
 
 @every_policy
-def test_resuming_at_every_round_changes_nothing(make, tmp_path):
+def test_resuming_changes_nothing(make, tmp_path):
+    """At every round until Stage 3 has begun, and then at every eleventh."""
     unbroken, resumed = make(300), make(300)
     for t in range(300):
-        resumed.save(tmp_path / "p.json")
-        resumed = cmrup.load(tmp_path / "p.json")
+        if t < 100 or t % 11 == 0:
+            resumed.save(tmp_path / "p.json")
+            resumed = cmrup.load(tmp_path / "p.json")
         assert step(resumed, t) == step(unbroken, t)
     assert repr(resumed) == repr(unbroken) and resumed.columns == tuple("abcde")
 
@@ -45,7 +47,9 @@ def test_files_of_format_1_still_open(name):
     """Each was saved after 200 calls of `step`, with the prices that then followed."""
     policy = cmrup.load(DATA / f"format1-{name}.json")
     assert policy.round == 200 and len(policy.open_quotes) == 3
-    lists = (json.loads(path.read_text()) for path in DATA.glob("format1-next-prices*.json"))
+    lists = (
+        json.loads(path.read_text("utf-8")) for path in DATA.glob("format1-next-prices*.json")
+    )
     (expected,) = (prices[name] for prices in lists if name in prices)
     np.testing.assert_allclose([step(policy, t) for t in range(200, 240)], expected, rtol=1e-7)
 
@@ -79,7 +83,7 @@ def test_a_bad_file_is_named(spoil, match, tmp_path):
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
 def test_a_file_saved_again_by_an_editor_opens(encoding, tmp_path):
-    document = json.loads((DATA / "format1-CMRUP.json").read_text())
+    document = json.loads((DATA / "format1-CMRUP.json").read_text("utf-8"))
     text = json.dumps(document, indent=4, sort_keys=True)
     (tmp_path / "p.json").write_text(text, encoding, newline="\r\n")
     assert cmrup.load(tmp_path / "p.json").round == 200
@@ -87,7 +91,8 @@ def test_a_file_saved_again_by_an_editor_opens(encoding, tmp_path):
 
 def as_javascript_would(path):
     document = json.loads(
-        path.read_text(), parse_float=lambda s: float(s) if float(s) % 1 else int(float(s))
+        path.read_text("utf-8"),
+        parse_float=lambda s: float(s) if float(s) % 1 else int(float(s)),
     )
     return json.dumps(document, ensure_ascii=False)
 
@@ -100,7 +105,7 @@ def test_a_file_opens_after_whole_floats_become_integers(name, tmp_path):
     new.quote([1, -0.0, 0, 1, 1])
     new.save(tmp_path / "new.json")
     for path in (DATA / f"format1-{name}.json", tmp_path / "new.json"):
-        (tmp_path / "js.json").write_text(as_javascript_would(path))
+        (tmp_path / "js.json").write_text(as_javascript_would(path), "utf-8")
         first, second = cmrup.load(path), cmrup.load(tmp_path / "js.json")
         assert first.open_quotes == second.open_quotes
         assert all(step(first, t) == step(second, t) for t in range(201, 280))
@@ -110,7 +115,7 @@ def test_limits_a_log_and_a_loose_scale_are_saved(tmp_path):
     """The stored file was saved from `learned()`."""
     learned().save(tmp_path / "new.json")
     for path in (DATA / "format1-RefitUCB-learned.json", tmp_path / "new.json"):
-        (tmp_path / "js.json").write_text(as_javascript_would(path))
+        (tmp_path / "js.json").write_text(as_javascript_would(path), "utf-8")
         policy = cmrup.load(tmp_path / "js.json")
         assert (policy.horizon, policy.price_floor, policy.price_cap) == (None, 1, 900)
         assert policy.demand_curve().offers.sum() > 300

@@ -8,7 +8,14 @@ import sys
 import pytest
 from notebooks import ROOT
 
-PRICE = "import cmrup; print(cmrup.CMRUP(9, 1, 99, 0.5, theta=[40], delta=1).quote([1]).price)"
+# Stage 1's sums are the smallest compiled function that inlines a formula from another file.
+SIGNAL = """
+import numpy as np
+from cmrup.stage1 import Stage1
+stage1 = Stage1(1, 0.0, 3.5)
+stage1.add(np.ones((1, 1)), np.ones(1), np.array([True]))
+print(stage1.zx[0])
+"""
 # D2-EXP4's compiled step inlines `slice_of` from `_greedy.py`, and `to_tick` from cmrup.
 RIVAL = """
 from cmrup_book.rivals import D2EXP4
@@ -38,7 +45,12 @@ for name, make in makers.items():
 """
 
 
-def python(code, folder, **env):
+# A copy of the package keeps its machine code beside itself. Optimising it would only take time.
+APART = {name: value for name, value in os.environ.items() if "CACHE" not in name}
+APART["NUMBA_OPT"] = "0"
+
+
+def python(code, folder, env=APART):
     command = [sys.executable, "-B", "-c", code]
     done = subprocess.run(command, cwd=folder, env=env, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
@@ -51,21 +63,21 @@ def package(tmp_path):
     return shutil.copytree(ROOT / "cmrup", tmp_path / "cmrup", ignore=ignore)
 
 
-def test_it_prices_with_no_writable_folder(package):
+def test_it_compiles_with_no_writable_folder(package):
     for module in list(package.rglob("__init__.py")):
         (module.parent / "__pycache__").touch()  # a file stops even root from caching here
-    assert python(PRICE, package.parent, HOME=os.devnull) == "38.5"
+    assert python(SIGNAL, package.parent, APART | {"HOME": os.devnull}) == "3.5"
 
 
 @pytest.mark.parametrize("elsewhere", [False, True])
 def test_an_edited_formula_is_compiled_again(package, tmp_path, elsewhere):
-    env = {"NUMBA_CACHE_DIR": str(tmp_path / "cache")} if elsewhere else {}
-    assert python(PRICE, tmp_path, **env) == "38.5"
+    env = APART | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")} if elsewhere else APART
+    assert python(SIGNAL, tmp_path, env) == "3.5"
     assert list((tmp_path / "cache" if elsewhere else package).rglob("*.nbi"))
     formulas = package / "formulas.py"
-    formulas.write_bytes(formulas.read_bytes().replace(b"- 3 * delta", b"- 9 * delta"))
+    formulas.write_bytes(formulas.read_bytes().replace(b"low) * sold", b"low) + sold"))
     os.utime(formulas, (0, 0))  # as after a checkout of older code
-    assert python(PRICE, tmp_path, **env) == "32.5"
+    assert python(SIGNAL, tmp_path, env) == "4.5"
 
 
 def test_a_rival_is_compiled_again_after_an_edit_to_code_that_it_inlines(package, tmp_path):
@@ -88,4 +100,4 @@ def test_a_rival_is_compiled_again_after_an_edit_to_code_that_it_inlines(package
 
 
 def test_only_a_policys_first_quote_waits_for_the_compiler():
-    python(LIVE, ROOT / "tests", **os.environ)
+    python(LIVE, ROOT / "tests", os.environ)

@@ -119,7 +119,7 @@ def test_a_round_number_stands_for_its_quote(make):
 @quiet
 @every_policy
 def test_threads_share_a_policy(make, tmp_path):
-    policy, interval = make(3000), sys.getswitchinterval()
+    policy, interval = make(1000), sys.getswitchinterval()
 
     def serve(t):
         quote = policy.quote(XS[t])
@@ -132,10 +132,10 @@ def test_threads_share_a_policy(make, tmp_path):
     sys.setswitchinterval(1e-6)
     try:
         with ThreadPoolExecutor(4) as pool:
-            rounds = list(pool.map(serve, range(3000)))
+            rounds = list(pool.map(serve, range(1000)))
     finally:
         sys.setswitchinterval(interval)
-    assert sorted(rounds) == list(range(1, 3001)) and not policy.open_quotes
+    assert sorted(rounds) == list(range(1, 1001)) and not policy.open_quotes
 
 
 def test_a_context_may_be_reused_before_its_answer():

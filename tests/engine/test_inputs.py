@@ -50,8 +50,8 @@ def test_any_number_type_gives_its_float64_result(kind):
     frame = (FRAME if kind is np.float32 else FRAME.round()).astype(kind)
     expected = prices(frame.to_numpy(float))
     assert (prices(frame) == expected).all()
-    rows = [frame.iloc[t] for t in range(500)]
-    assert (by_hand(cmrup.CMRUP(3000, **KNOWN), rows, YS[:500]) == expected[:500]).all()
+    rows = [frame.iloc[t] for t in range(250)]  # past Stage 1
+    assert (by_hand(cmrup.CMRUP(3000, **KNOWN), rows, YS[:250]) == expected[:250]).all()
 
 
 def from_database(frame, rows=None):

@@ -113,11 +113,11 @@ print(policy.demand_curve().offers[0])
 
 
 def test_a_readers_compiled_variant_follows_an_edit_to_any_file(tmp_path):
-    (tmp_path / "variant.py").write_text(VARIANT)
+    (tmp_path / "variant.py").write_text(VARIANT, "utf-8")
     (library := tmp_path / "library").mkdir()
     env = os.environ | {"PYTHONPATH": os.pathsep.join([str(library), *sys.path])}
     for step in ("2", "7"):
-        (library / "elsewhere.py").write_text(f"STEP = {step}")
+        (library / "elsewhere.py").write_text(f"STEP = {step}", "utf-8")
         command = [sys.executable, "-B", "-c", "import variant"]
         assert (
             subprocess.check_output(command, cwd=tmp_path, env=env, text=True).strip() == step
