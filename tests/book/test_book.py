@@ -6,7 +6,7 @@ import re
 
 import pytest
 import yaml
-from mutants import MUTANTS, quick_cells
+from mutants import MUTANTS, needed_cells
 from notebooks import NOTEBOOKS, ROOT, STILLS, claim_of, claims, code_cells, tags
 
 import cmrup
@@ -103,7 +103,7 @@ def test_the_page_of_claims_matches_the_tagged_cells():
 def test_every_mutant_applies_and_meets_a_claim():
     for name, mutant in MUTANTS.items():
         assert (ROOT / mutant["file"]).read_text("utf-8").count(mutant["right"]) == 1, name
-        assert quick_cells(mutant["chapter"]), name
+        assert needed_cells(mutant["chapter"], mutant["claim"]), name
 
 
 def test_the_reference_covers_every_public_name():
