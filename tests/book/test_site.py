@@ -23,6 +23,15 @@ class Mine(cmrup.PlainCMRUP):
     def probe_price(self, u_hat, w_next, delta):
         return {}
 proofs.examine(Mine)"""
+# A chapter in a pop-up borrows its opener's Python, since a new one takes seconds to load.
+BORROW_PYTHON = """if (opener) window.Worker = function (...options) {
+    const python = opener.python ??= new opener.Worker(...options);
+    python.terminate = () => { opener.python = null };
+    return python }"""
+FORGET_OUR_MODULES = """import sys
+sys.dont_write_bytecode = False
+for name in [name for name in sys.modules if name.startswith("cmrup")]:
+    del sys.modules[name]"""
 PHONE = {"width": 390, "height": 800}
 
 
@@ -58,30 +67,42 @@ def visit(browser, site, name):
 @pytest.fixture(scope="module")
 def lemma(browser, site):
     """Lemma 3's Try it box. The tests share its Python, which takes a while to load."""
-    with visit(browser, site, "lemma3") as (page, _):
-        yield page.locator(".live.tag_try-it")
+    with visit(browser, site, "lemma3") as (page, asked):
+        box = page.locator(".live.tag_try-it")
+        box.wait_for()
+        assert not any("pyodide" in url for url in asked), "Python must wait for the first Run"
+        run(box)
+        assert any("numpy" in url for url in asked) and not any("z3" in url for url in asked)
+        yield box
+
+
+@pytest.fixture(scope="module")
+def popup(browser, site):
+    with visit(browser, site, "index") as (page, _):
+        page.context.add_init_script(BORROW_PYTHON)
+        with page.expect_popup() as opened:
+            page.evaluate("void open(location.href)")
+        opened.value.wait_for_load_state()
+        yield opened.value
 
 
 @pytest.mark.parametrize("name", CHAPTERS)
-def test_every_live_cell_shows_its_stored_output(browser, site, name):
+def test_every_live_cell_shows_its_stored_output(popup, site, name):
     """An exercise's box is given the book's solution."""
     listed = CHAPTERS[name].cells
     live = [cell for cell in listed if not cell.needs]
     assert [cell.needs for cell in listed if cell.needs and cell.tag == "try-it"] == []
-    with visit(browser, site, name) as (page, asked):
-        assert page.locator(".live-note a[download]").count() == len(listed) - len(live)
-        assert not any("pyodide" in url for url in asked)
-        for cell, box in zip(live, page.locator(".live").all(), strict=True):
-            output = run(box, cell.source if cell.tag == "solution" else None)
-            assert box.get_by_role("status").inner_text().startswith("Done"), (
-                output.inner_text()
-            )
-            assert cells.agrees(cell, output.evaluate(SHOWN)), output.inner_text()
-            if "proofs" not in cell.source and cell is live[0]:
-                assert any("numpy" in url for url in asked)
-                assert not any("z3" in url for url in asked)
-        if name == "variants":
-            an_edited_formula_gets_its_own_verdicts(page.locator(".live.tag_try-it"))
+    popup.goto(f"{site}book/{name}.html")
+    assert popup.locator(".live-note a[download]").count() == len(listed) - len(live)
+    for cell, box in zip(live, popup.locator(".live").all(), strict=True):
+        output = run(box, cell.source if cell.tag == "solution" else None)
+        assert box.get_by_role("status").inner_text().startswith("Done"), output.inner_text()
+        assert cells.agrees(cell, output.evaluate(SHOWN)), output.inner_text()
+    if name == "variants":
+        an_edited_formula_gets_its_own_verdicts(popup.locator(".live.tag_try-it"))
+    assert popup.evaluate(TOO_WIDE) == []
+    if live:  # so that no chapter leans on what another has imported
+        run(popup.locator(".live").first, FORGET_OUR_MODULES)
 
 
 def an_edited_formula_gets_its_own_verdicts(box):
