@@ -9,7 +9,7 @@ READY := .venv/.ready
 TOOLS := .venv/.tools
 NEW_ENOUGH := import sys; sys.version_info >= (3, 11) or sys.exit("cmrup needs Python 3.11 or later, not %d.%d. Try: make PYTHON=python3.13" % sys.version_info[:2])
 
-.PHONY: book site lab chapters test lint mutants refresh benchmarks clean
+.PHONY: book site publish lab chapters quick test suite lint mutants refresh benchmarks clean
 
 book: $(READY)  ## render _build/html/index.html from the chapters' stored outputs
 	$(BIN)/jupyter-book build . --all --warningiserror --keep-going
@@ -17,18 +17,29 @@ book: $(READY)  ## render _build/html/index.html from the chapters' stored outpu
 site: book  ## the same in _build/site, with Python in the page; needs npm
 	$(BIN)/python book/_site/build.py
 
+# GitHub shows the README's figure from the commit, so there a new drawing must be committed.
+publish: refresh  ## the site, with every figure drawn again
+	@git diff --quiet HEAD -- book/_static/headline.png || \
+		{ echo "The README's figure was stale. Commit book/_static/headline.png."; exit 1; }
+	$(MAKE) site
+
 lab: $(READY)  ## open the chapters in JupyterLab
 	$(BIN)/jupyter lab $(if $(filter 0,$(shell id -u)),--allow-root) $(LAB_OPTIONS) book/setup.ipynb
 
 chapters: $(READY)  ## run every cell, and compare with its stored output
 	$(BIN)/pytest --nbval book/
 
-test: lint  ## everything that CI runs
-	$(BIN)/pytest -p no_skips -n auto --maxprocesses 4 --ignore=tests/book/test_pages.py --ignore=tests/book/test_site.py
-	$(MAKE) chapters
-	$(MAKE) site
-	$(BIN)/pytest tests/book/test_pages.py tests/book/test_site.py -p no_skips
+quick: $(TOOLS)  ## the linter, the core tests and one lemma
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/pytest --quick
+
+test: $(TOOLS)  ## everything that CI runs. The linters work while the site is built
+	$(MAKE) -j2 lint suite
 	$(MAKE) mutants
+
+suite: $(TOOLS) site  ## every test and chapter, the browser's tests among them
+	$(BIN)/pytest --nbval -p rerun -p no_skips book tests cmrup
 
 lint: $(TOOLS)
 	$(BIN)/ruff check .
@@ -43,7 +54,7 @@ refresh: $(READY)  ## store fresh outputs in the notebooks, and redraw the READM
 	$(BIN)/python tests/refresh.py
 
 benchmarks: $(TOOLS) site
-	for name in speed waits live record compare alarms logs wrong_logs earnings; do $(BIN)/python benchmarks/$$name.py || exit; done
+	for name in speed waits loop live record compare alarms logs wrong_logs earnings; do $(BIN)/python benchmarks/$$name.py || exit; done
 
 clean:  ## remove the rendered book, and the machine code that edits have left behind
 	rm -rf _build

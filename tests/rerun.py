@@ -1,85 +1,90 @@
-"""Run a notebook, then each cell again: `python tests/rerun.py book/setup.ipynb`.
+"""After Run All, any cell can be run again: `python tests/rerun.py book/setup.ipynb`.
 
-It names each cell that fails the second time or shows something else, and exits with 1 if any does.
+That is `pytest --nbval -p rerun`. Once nbval has run a notebook, one more test repeats its cells
+in the same kernel, and names each that fails the second time or shows something else.
 """
 
-import os
+import ast
+import subprocess
 import sys
-import time
+from contextlib import suppress
 from pathlib import Path
-from typing import NamedTuple
 
-import joblib
-from IPython.core.interactiveshell import InteractiveShell
-from IPython.utils.capture import capture_output
-from notebooks import code_cells
+import pytest
+from nbval.plugin import NbCellError
 
-SLOW = 0.5  # seconds. A slower cell is run again only if something that it read has changed
-
-
-class Namespace(dict):
-    """A notebook's variables. It notes what each held when the current cell first read it."""
-
-    def start_cell(self):
-        self.inherited, self.read = dict(self), {}
-
-    def __getitem__(self, name):
-        value = super().__getitem__(name)
-        if name not in self.read and self.inherited.get(name, self) is value:
-            self.read[name] = None  # taking the fingerprint may read the name again
-            self.read[name] = fingerprint(value)
-        return value
+_WATCHED = pytest.StashKey()
+WATCH = f"""
+import sys
+sys.path.append({str(Path(__file__).parent)!r})
+import cell_inputs
+sys.path.pop()
+cell_inputs.Namespace(get_ipython())
+"""
 
 
-class Run(NamedTuple):
-    error: BaseException | None
-    shown: tuple
-    read: dict
-    seconds: float
+class Rerun(pytest.Item):
+    def __init__(self, *, cells, **options):
+        super().__init__(**options)
+        self.cells = cells
+
+    def runtest(self):
+        ran = [cell for cell in self.cells if cell.test_outputs is not None]
+        assert ran, "No cell has been run, so none can be run again."
+        if faults := [fault for cell in ran if (fault := self._fault(cell))]:
+            pytest.fail("\n".join(faults), pytrace=False)
+
+    def reportinfo(self):
+        return self.path, 0, f"{self.path.name}::{self.name}"
+
+    def _fault(self, cell):
+        source, first = cell.cell.source, _shown(cell)
+        question = {"answer": f"repr(globals().prepare_to_repeat({source!r}))"}
+        answer = _ask(self.parent, "", user_expressions=question)["user_expressions"]["answer"]
+        assert answer["status"] == "ok", answer
+        quick, changed = ast.literal_eval(ast.literal_eval(answer["data"]["text/plain"]))
+        if not (quick or changed):
+            return None
+        with suppress(NbCellError):  # an error is one of the outputs
+            cell.runtest()
+        if _shown(cell) == first:
+            return None
+        errors = [
+            f"raises {out.ename}: {out.evalue:.200}"
+            for out in cell.test_outputs
+            if "ename" in out
+        ]
+        fault = errors[0] if errors else "shows something else"
+        return f"{cell.name} ({source.splitlines()[0]}) {fault}. Changed since: {changed}"
 
 
-def fingerprint(value):
-    try:
-        return joblib.hash(value)
-    except Exception:  # what cannot be pickled, such as a module, is known by its identity
-        return id(value)
+def _shown(cell):
+    """Unlike nbval's comparison, this includes the figures."""
+    return [[out.get(key) for key in ("text", "data", "ename")] for out in cell.test_outputs]
 
 
-def run(shell, source):
-    shell.user_ns.start_cell()
-    start = time.perf_counter()
-    with capture_output() as captured:
-        result = shell.run_cell(source)
-    shown = captured.stdout, captured.stderr, [output.data for output in captured.outputs]
-    error = result.error_before_exec or result.error_in_exec
-    return Run(error, shown, shell.user_ns.read, time.perf_counter() - start)
+def _ask(notebook, code, **options):
+    reply = notebook.kernel.kc.execute(code, silent=True, reply=True, **options)["content"]
+    assert reply["status"] == "ok", reply
+    return reply
 
 
-def faults(sources):
-    """A line for each cell that Run All leaves unable to repeat itself."""
-    names = Namespace()
-    names.start_cell()
-    shell = InteractiveShell.instance(user_ns=names)
-    runs = []
-    for source in sources:
-        runs.append(run(shell, source))
-        if runs[-1].error:
-            raise runs[-1].error
-    after_run_all = dict(names)
-    for number, (source, first) in enumerate(zip(sources, runs, strict=True), 1):
-        names.update(after_run_all)
-        changed = [n for n, was in first.read.items() if fingerprint(names.get(n)) != was]
-        if first.seconds > SLOW and not changed:
-            continue
-        second = run(shell, source)
-        if second.error or second.shown != first.shown:
-            fault = f"raises {second.error!r:.200}" if second.error else "shows something else"
-            yield f"Cell {number} ({source.splitlines()[0]}) {fault}. Changed since: {changed}"
+@pytest.hookimpl(wrapper=True)
+def pytest_make_collect_report(collector):
+    report = yield
+    if collector.path.suffix == ".ipynb" and report.result:
+        cells = list(report.result)
+        report.result.append(Rerun.from_parent(collector, name="again", cells=cells))
+    return report
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_runtest_call(item):
+    if item.path.suffix == ".ipynb" and not item.parent.stash.get(_WATCHED, False):
+        item.parent.stash[_WATCHED] = True
+        _ask(item.parent, WATCH)
 
 
 if __name__ == "__main__":
-    path = Path(sys.argv[1]).resolve()
-    os.chdir(path.parent)
-    os.environ["MPLBACKEND"] = "module://matplotlib_inline.backend_inline"
-    found = list(faults([cell.source for cell in code_cells(path) if cell.source]))
-    sys.exit("\n".join(found) or 0)
+    command = [sys.executable, "-m", "pytest", "--nbval", "-p", "rerun", *sys.argv[1:]]
+    sys.exit(subprocess.call(command))

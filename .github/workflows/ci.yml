@@ -16,21 +16,54 @@ permissions:
   contents: read
 
 jobs:
+  # The three parts of `make test`, which `.ci/run` alone runs in full.
   test:
+    strategy:
+      fail-fast: false
+      matrix:
+        target: [lint, suite, mutants]
     runs-on: ubuntu-latest
     container: python:3.11-bookworm  # .ci/run installs Debian's packages
     timeout-minutes: 60
     steps:
       - uses: actions/checkout@v6
-      - run: bash .ci/run
-      - if: inputs.publish
-        uses: actions/upload-pages-artifact@v5
+      - run: bash .ci/run ${{ matrix.target }}
+
+  quick:
+    strategy:
+      fail-fast: false
+      matrix:
+        include:
+          - {os: windows-latest, python: "3.13"}
+          - {os: macos-latest, python: "3.13"}
+          - {os: ubuntu-latest, python: "3.14"}  # the newest for which every requirement has wheels
+    runs-on: ${{ matrix.os }}
+    timeout-minutes: 30
+    steps:
+      - uses: actions/checkout@v6
+      - uses: actions/setup-python@v6
+        with:
+          python-version: ${{ matrix.python }}
+      - run: python -m pip install -r requirements.txt
+      - run: python -m pytest --quick
+
+  site:
+    if: inputs.publish
+    runs-on: ubuntu-latest
+    timeout-minutes: 30
+    steps:
+      - uses: actions/checkout@v6
+      - uses: actions/setup-python@v6
+        with:
+          python-version: "3.11"
+      - run: make publish  # draws every figure again
+      - uses: actions/upload-pages-artifact@v5
         with:
           path: _build/site
 
   publish:
     if: inputs.publish
-    needs: test
+    needs: [test, quick, site]
     runs-on: ubuntu-latest
     concurrency: pages
     permissions:

@@ -1,39 +1,53 @@
-"""After Run All, any cell can be run again, and shows what it showed before."""
+"""The tools that run notebooks notice what they should. `make test` uses them on every chapter."""
 
 import re
+import shutil
 import subprocess
 import sys
 
 import nbformat
-import pytest
-from notebooks import NOTEBOOKS, ROOT
+from nbformat.v4 import new_code_cell, new_notebook
+from notebooks import ROOT
+
+WORK = """def work():
+    end = time.process_time() + 0.6
+    while time.process_time() < end:
+        pass"""
 
 
-def rerun(path):
-    command = [sys.executable, ROOT / "tests" / "rerun.py", path]
-    return subprocess.run(command, capture_output=True, text=True, encoding="utf-8")
+def write(path, sources):
+    nbformat.write(new_notebook(cells=[*map(new_code_cell, sources)]), path)
 
 
-@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
-def test_any_cell_can_be_run_again(path):
-    result = rerun(path)
-    assert result.returncode == 0, result.stderr
+def nbval(folder, *options):
+    shutil.copy(ROOT / "book" / "conftest.py", folder)
+    command = [sys.executable, "-m", "pytest", "-c", ROOT / "pyproject.toml", "--nbval"]
+    command += ["--rootdir", folder, *options, *sorted(folder.glob("*.ipynb"))]
+    return subprocess.run(command, capture_output=True, encoding="utf-8", errors="replace")
 
 
 def test_a_cell_that_cannot_repeat_itself_is_named(tmp_path):
     cells = {  # the source, and whether it is at fault
         "import time, matplotlib.pyplot as plt\na, b, c, d, e = 1, 2, [3], [4], 5": False,
+        WORK: False,
         "print(a + 1)": True,
         "b": True,
         "plt.plot(c)\nplt.show()": True,
-        "time.sleep(0.6)\nprint(d.pop())": True,
+        "work()\nprint(d.pop())": True,
         "def f():\n    return e": False,
-        "time.sleep(0.6)\nprint(f())": True,
+        "work()\nprint(f())": True,
         "a, b, c, e = 'one', 3, [4], 6\nprint(b)": False,
     }
-    notebook = nbformat.v4.new_notebook(cells=[*map(nbformat.v4.new_code_cell, cells)])
-    nbformat.write(notebook, tmp_path / "toy.ipynb")
-    result = rerun(tmp_path / "toy.ipynb")
-    named = [int(number) for number in re.findall(r"^Cell (\d+)", result.stderr, re.M)]
-    assert named == [number for number, bad in enumerate(cells.values(), 1) if bad], result
-    assert result.returncode == 1
+    write(tmp_path / "toy.ipynb", cells)
+    result = nbval(tmp_path, "-p", "rerun")
+    named = [int(number) for number in re.findall(r"^Cell (\d+) \(", result.stdout, re.M)]
+    assert named == [number for number, bad in enumerate(cells.values()) if bad], result.stdout
+    assert "1 failed, 9 passed" in result.stdout
+
+
+def test_a_chapter_inherits_no_name_or_style_and_an_empty_cell_is_no_test(tmp_path):
+    start = "import matplotlib.pyplot as plt\n"
+    write(tmp_path / "a.ipynb", [start + "x = plt.rcParams['font.size'] = 99", ""])
+    write(tmp_path / "b.ipynb", [start + "assert plt.rcParams['font.size'] != 99", "x"])
+    result = nbval(tmp_path)
+    assert "1 failed, 2 passed" in result.stdout and "NameError" in result.stdout, result.stdout
