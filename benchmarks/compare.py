@@ -26,11 +26,11 @@ TUNED_HORIZONS = (4_000, 16_000, 64_000, HORIZON)
 def tune(names):
     path = Path(contest.__file__).with_name("tuned.json")
     stored = json.loads(path.read_text("utf-8"))
-    for horizon, venue in tqdm([(T, v) for T in TUNED_HORIZONS for v in contest.VENUES]):
-        where = contest.arena(venue, horizon)
-        settings = stored.setdefault(f"{venue}, {horizon}", {})
+    for horizon, market in tqdm([(T, v) for T in TUNED_HORIZONS for v in contest.MARKETS]):
+        where = contest.arena(market, horizon)
+        settings = stored.setdefault(f"{market}, {horizon}", {})
         for name in names:
-            settings[name] = contest.tune(contest.FIELD[name], where, horizon)
+            settings[name] = contest.tune(contest.POLICIES[name], where, horizon)
     lines = (f"{json.dumps(key)}: {json.dumps(value)}" for key, value in stored.items())
     path.write_text("{\n" + ",\n".join(lines) + "\n}\n", "utf-8")
 
@@ -41,18 +41,18 @@ def times():
     settings = contest.tuned_settings("cliff", HORIZON)
     return {
         name: contest.losses(entrant, where, HORIZON, SEEDS, settings[name])[1]
-        for name, entrant in contest.FIELD.items()
+        for name, entrant in contest.POLICIES.items()
     }
 
 
-def run_cats(venue):
+def run_cats(market):
     """CATS is slow from Python, so it gets 6 settings, tuned on one shorter run, and 2 seeds."""
     from cats import CATS
 
     choices = {"actions": (8, 32, 128), "epsilon": (0.02, 0.1)}
     entrant = contest.Entrant(CATS, "nothing", lambda market: {}, choices)
-    where = contest.arena(venue, HORIZON)
-    setting = contest.tune(entrant, contest.arena(venue, 16_000), 16_000, seeds=[1000])
+    where = contest.arena(market, HORIZON)
+    setting = contest.tune(entrant, contest.arena(market, 16_000), 16_000, seeds=[1000])
     loss, seconds = contest.losses(entrant, where, HORIZON, SEEDS[:2], setting)
     return f"{loss.mean() / HORIZON / where.oracle_revenue:.1%}", seconds
 
@@ -62,7 +62,7 @@ if __name__ == "__main__":
     parser.add_argument(
         "--tune",
         nargs="*",
-        choices=contest.FIELD,
+        choices=contest.POLICIES,
         metavar="POLICY",
         help="tune these, or all, first",
     )
@@ -70,10 +70,10 @@ if __name__ == "__main__":
     tables = {}
     with parallel_config(n_jobs=-1):
         if names is not None:
-            tune(names or contest.FIELD)
+            tune(names or contest.POLICIES)
         seconds = times()
         if find_spec("vowpalwabbit"):
-            cats = {venue: run_cats(venue) for venue in tqdm(contest.VENUES, "CATS")}
+            cats = {market: run_cats(market) for market in tqdm(contest.MARKETS, "CATS")}
             _, seconds["CATS"] = cats["cliff"]
             tables["CATS: the share of the oracle's revenue lost"] = [
                 list(cats),

@@ -40,11 +40,10 @@ def test_it_learns_at_home(market, kind, told):
     def make(horizon, seed):
         return kind(horizon, 5, 4, seed=seed, **told)
 
-    result = cmrup.sweep(make, market, [2000, 128_000], range(3), progress=False)
+    result = cmrup.sweep(make, market, [1000, 64_000], range(3), progress=False)
     short, long = result.mean / result.horizons
-    assert (
-        long < short / 2
-    )  # any exponent up to 5/6 halves the loss per round in 64 times as long
+    # Any exponent up to 5/6 halves the loss per round in 64 times as long.
+    assert long < short / 2
     if market is not NO_CONTEXT:
         u = market.sample(2000).u
         best_fixed = market.revenue(np.linspace(0, 4, 201)[:, None], u).mean(axis=1).max()
@@ -69,16 +68,32 @@ def test_answers_may_come_late(market, kind, told):
             policy.observe(quote, quote.price <= ys[quote.round - 1])
 
 
+@pytest.mark.parametrize(
+    ("make", "cause"),
+    [
+        (lambda: rivals.VAPE(1e40, 5, 4, 1), "horizon"),
+        (lambda: rivals.VAPE(100, 5, 1e40, 1e-300), "max_price"),
+        (lambda: rivals.GridUCB(100, 5, 4, prices=1e40), "prices"),
+        (lambda: cmrup.simulate(rivals.ExUCB(100, 5, 3.5, cells=1e40), CLIFF), "cells"),
+        (lambda: rivals.KernelETC(100, 5, 4, bandwidth=1e40), "bandwidth"),
+    ],
+)
+def test_a_grid_that_cannot_be_laid_is_refused_with_its_cause(make, cause):
+    with pytest.raises(ValueError, match=cause):
+        make()
+
+
 def test_everyone_had_the_same_tuning_budget():
     assert not set(contest.TUNING_SEEDS) & set(contest.REPORTING_SEEDS)
-    for venue, T in itertools.product(contest.VENUES, (4000, 16_000, 64_000, 256_000)):
-        stored = contest.tuned_settings(venue, T)
-        for name, entrant in contest.FIELD.items():
+    for market, T in itertools.product(contest.MARKETS, (4000, 16_000, 64_000, 256_000)):
+        stored = contest.tuned_settings(market, T)
+        for name, entrant in contest.POLICIES.items():
             assert len(entrant.settings()) == (1 if name == "RefitUCB" else 12)
             assert stored[name] in entrant.settings()
 
 
 def test_the_released_contest_keeps_its_names():
+    assert contest.FIELD is contest.POLICIES and contest.VENUES == contest.MARKETS
     assert len(contest.ENTRANTS) == 11 and len(contest.ARENAS) == 7
     for name in contest.ARENAS:
         where, stored = contest.arena(name, 4000), contest.tuned_settings(name, 4000)
@@ -90,7 +105,7 @@ def test_the_released_contest_keeps_its_names():
         contest.arena("diamond", 4000)
 
 
-def test_a_setting_that_is_lucky_in_the_heat_loses_the_final():
+def test_a_setting_that_is_lucky_on_the_first_seeds_loses_on_the_rest():
     class Table:
         market = CLIFF
 

@@ -1,15 +1,40 @@
-"""Doubling episodes that each start afresh with uniform prices."""
+"""What the rivals share, and how they divide the horizon into episodes."""
 
+import math
 from abc import abstractmethod
 
-from cmrup.engine.args import Seed, whole
-from cmrup.engine.jit import Array
+from cmrup.engine.args import Seed, positive, whole
+from cmrup.engine.jit import Array, _is_ours
 from cmrup.engine.phased import PhasedPolicy
+from cmrup.engine.settings import guard_arguments
 
 from ._greedy import least_squares
 
+_MOST_ARMS = 10**7
 
-class EpisodicPolicy(PhasedPolicy):
+
+def _arm_count(size: float, causes: str) -> int:
+    return math.ceil(positive(f"the size of the grid, set by {causes},", size, _MOST_ARMS))
+
+
+class _Rival(PhasedPolicy):
+    def __init_subclass__(cls, **options: object) -> None:
+        super().__init_subclass__(**options)
+        if _is_ours(cls):
+            guard_arguments()(cls)
+
+
+class _OnePhase(_Rival):
+    """It learns from each answer in its compiled steps, and never refits."""
+
+    _keeps_history = False
+    _mode_name: str
+
+    def _next_phase(self) -> tuple[float, str]:
+        return self.horizon, self._mode_name
+
+
+class EpisodicPolicy(_Rival):
     """`first_episode=None` makes the whole horizon one episode, as CMRUP does."""
 
     def __init__(

@@ -77,24 +77,18 @@ class Arena:
 
 def arena(name: str, horizon: int) -> Arena:
     """The arena of this name. "sorted" and "hard" depend on the horizon."""
-    markets: dict[str, Callable[[], Market]] = {
-        "jump": gallery.jump_market,
-        "twin": gallery.smooth_twin,
-        "sorted": lambda: gallery.ordered_market("sorted", horizon),
-    }
-    others = gallery.comparison_markets(horizon)
-    if one_of("name", name, [*markets, *others, *TABLES]) in TABLES:
+    markets = {"jump": gallery.jump_market(), "twin": gallery.smooth_twin()}
+    markets |= gallery.comparison_markets(horizon)
+    if one_of("name", name, [*markets, "sorted", *TABLES]) in TABLES:
         return _real_prices(*TABLES[name])
-    return Arena(others[name] if name in others else markets[name]())
+    return Arena(gallery.ordered_market(name, horizon) if name == "sorted" else markets[name])
 
 
 def _real_prices(table: Callable[[], Any], max_price: float, noise_bound: float) -> Arena:
     frame = table()
     prices = frame.pop("price").to_numpy(float)
     x = frame.to_numpy(float)
-    x[:, 1:] = zscore(
-        x[:, 1:]
-    )  # all but the intercept: several rivals need features of one size
+    x[:, 1:] = zscore(x[:, 1:])  # several rivals need features of one size, bar the intercept
     theta = np.linalg.lstsq(x, prices)[0]
     counts, edges = np.histogram(prices - x @ theta, bins=40)
     pieces = zip(itertools.pairwise(edges), counts / len(prices), strict=True)

@@ -19,22 +19,13 @@ from cmrup.markets.market import Market
 from cmrup.policy import CMRUP
 
 from .. import rivals
-from .arenas import Arena, arena  # noqa: F401  (the chapter takes both from here)
+from .arenas import TABLES, Arena, arena  # noqa: F401  (the chapter takes `arena` from here)
 
-VENUES = (
-    "jump",
-    "twin",
-    "sorted",
-    "smooth",
-    "cliff",
-    "d = 20",
-    "hard",
-    "computers",
-    "diamonds",
-)
+_SIMULATED = ("jump", "twin", "sorted", "smooth", "cliff", "d = 20", "hard")
+MARKETS = (*_SIMULATED, *TABLES)  #: The names of the comparison's markets, for `arena`.
 TUNING_SEEDS = range(1000, 1024)
 REPORTING_SEEDS = range(5000, 5040)  # used for no tuning and no design
-HEAT = 8  # the number of tuning seeds on which every setting runs
+SCREENING_RUNS = 8  # the number of tuning seeds on which every setting runs
 FINALISTS = 4  # the number of settings that go on to run on all the tuning seeds
 
 
@@ -47,6 +38,7 @@ class Entrant(NamedTuple):
     choices: dict[str, tuple[Any, ...]]  # twelve combinations for everyone but RefitUCB
 
     def settings(self) -> list[dict[str, Any]]:
+        """Every combination of the `choices`."""
         values = itertools.product(*self.choices.values())
         return [dict(zip(self.choices, chosen, strict=True)) for chosen in values]
 
@@ -56,6 +48,7 @@ class Entrant(NamedTuple):
         return text[:1].upper() + text[1:].replace("`", "")
 
     def build(self, market: Market, horizon: int, seed: int, setting: dict[str, Any]) -> Any:
+        """A fresh policy for this market."""
         known = self.briefing(market)
         return self.make(horizon, market.dim, market.max_price, seed=seed, **known, **setting)
 
@@ -95,7 +88,8 @@ def _box(market: Market) -> dict[str, Any]:
 
 
 # fmt: off
-FIELD = {
+#: The comparison's policies, each an `Entrant`, by name.
+POLICIES = {
     "RefitUCB": Entrant(RefitUCB, "nothing", _nothing, {}),
     "AdaptiveCMRUP": Entrant(partial(_scaled, AdaptiveCMRUP), "c", _bound,
                              {"scale": (0.5, 1, 2, 4), "c_ucb": (0.25, 0.5, 1)}),
@@ -125,7 +119,8 @@ FIELD = {
 # fmt: on
 TOLD_THE_LAW = ("RMLP", "Parametric")
 
-# A smaller contest, which readers' programs loop over.
+# For programs written against a release: its names, and its smaller contest.
+FIELD, VENUES, HEAT = POLICIES, MARKETS, SCREENING_RUNS
 ARENAS = ("smooth", "cliff", "atomic", "skewed", "d = 20", "hard", "computers")
 ENTRANTS = {name: FIELD[name] for name in FIELD if name not in ("AdaptiveCMRUP", "Logistic")}
 
@@ -146,7 +141,7 @@ def losses(
 def tune(
     entrant: Entrant, where: Arena, horizon: int, seeds: Iterable[int] = TUNING_SEEDS
 ) -> dict[str, Any]:
-    """The setting with the least mean loss, found in a heat and a final."""
+    """The setting with the least mean loss, of the few that do best on the first seeds."""
     settings = entrant.settings()
     seeds = list(seeds)
     if len(settings) == 1:
@@ -155,15 +150,16 @@ def tune(
     def total(setting: dict[str, Any], some: list[int]) -> float:
         return losses(entrant, where, horizon, some, setting)[0].sum() if some else 0.0
 
-    heat = np.array([total(setting, seeds[:HEAT]) for setting in settings])
-    finalists = np.argsort(heat, kind="stable")[:FINALISTS]
-    return settings[min(finalists, key=lambda i: heat[i] + total(settings[i], seeds[HEAT:]))]
+    first, rest = seeds[:SCREENING_RUNS], seeds[SCREENING_RUNS:]
+    so_far = np.array([total(setting, first) for setting in settings])
+    finalists = np.argsort(so_far, kind="stable")[:FINALISTS]
+    return settings[min(finalists, key=lambda i: so_far[i] + total(settings[i], rest))]
 
 
 def tuned_settings(name: str, horizon: int) -> dict[str, Any]:
-    """Each policy's setting for this arena, as `benchmarks/compare.py --tune` chose it.
+    """Each policy's setting for this market, as `benchmarks/compare.py --tune` chose it.
 
-    "atomic" and "skewed" are not among the `VENUES`, and keep settings chosen on five seeds.
+    "atomic" and "skewed" are not among the `MARKETS`, and keep settings chosen on five seeds.
     """
     stored = json.loads(files(__package__).joinpath("tuned.json").read_text("utf-8"))
     if f"{name}, {horizon}" not in stored:

@@ -1,16 +1,18 @@
 """Sampled D2-EXP4 (Xu and Wang, 2022), with the settings of the CMRUP paper's last appendix."""
 
 import math
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from cmrup.engine.args import Seed, positive, whole
 from cmrup.engine.inputs import vector
 from cmrup.engine.jit import Array, dot, inlined
-from cmrup.engine.phased import PhasedPolicy, compile_steps
-from cmrup.engine.settings import guard_arguments
+from cmrup.engine.phased import compile_steps
 
+from ._episodes import _OnePhase
 from ._greedy import SLICES, best_offsets, slice_of
 
 EXPERTS = 2048
@@ -86,8 +88,7 @@ def learn(state: Any, x: Array, share: float, arm: int, sold: bool) -> None:
                 state.weights[i * PER_THETA + k] /= total
 
 
-@guard_arguments()
-class D2EXP4(PhasedPolicy):
+class D2EXP4(_OnePhase):
     """EXP4 over 2,048 experts, each a guess at θ paired with a guess at the demand curve.
 
     θ is drawn from the box `theta_range` = (low, high), by default the appendix's. `rate`
@@ -100,7 +101,7 @@ class D2EXP4(PhasedPolicy):
     """
 
     _steps = compile_steps(choose, learn)
-    _keeps_history = False
+    _mode_name = "exp4"
 
     def __init__(
         self,
@@ -110,7 +111,7 @@ class D2EXP4(PhasedPolicy):
         noise_bound: float,
         seed: Seed = 0,
         *,
-        theta_range: Any = None,
+        theta_range: Iterable[ArrayLike] | None = None,
         markdown: int = 1,
         rate: float = 1.0,
         mix: float = 1.0,
@@ -149,9 +150,6 @@ class D2EXP4(PhasedPolicy):
             mix=min(0.2, positive("mix", mix) * math.sqrt(log_experts * actions)),
         )
         self._step_state = tuple(state)
-
-    def _next_phase(self) -> tuple[float, str]:
-        return self.horizon, "exp4"
 
 
 def _curves(w: Array, rng: np.random.Generator) -> list[Array]:

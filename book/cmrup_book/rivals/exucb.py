@@ -8,9 +8,8 @@ import numpy as np
 from cmrup.engine.args import Seed, positive
 from cmrup.engine.jit import Array, dot, inlined
 from cmrup.engine.phased import compile_steps
-from cmrup.engine.settings import guard_arguments
 
-from ._episodes import EpisodicPolicy
+from ._episodes import EpisodicPolicy, _arm_count
 
 RIDGE = 0.01  # λ, in squared shares of max_price
 _ROUND, _LOG_LENGTH = range(2)  # in `clock`: this phase's round, and log ℓ
@@ -62,7 +61,6 @@ def learn(state: Any, x: Array, share: float, arm: int, sold: bool) -> None:
         state.spread[arm] = 1 / math.sqrt(state.weight[arm])
 
 
-@guard_arguments()
 class ExUCB(EpisodicPolicy):
     """`explore` · ℓ^(2/3) uniform prices, then UCB over `cells` · ℓ^(1/6) residual cells.
 
@@ -96,7 +94,7 @@ class ExUCB(EpisodicPolicy):
         return self._explore * self._length ** (2 / 3)
 
     def _after_exploring(self, theta: Array) -> tuple[float, str]:
-        size = math.ceil(self._cells * self._length ** (1 / 6))
+        size = _arm_count(self._cells * self._length ** (1 / 6), "horizon and cells")
         reach = np.abs(theta).sum()
         state = _State(
             theta=theta,

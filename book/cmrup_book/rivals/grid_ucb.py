@@ -7,9 +7,10 @@ import numpy as np
 
 from cmrup.engine.args import Seed, positive
 from cmrup.engine.jit import Array, inlined
-from cmrup.engine.phased import PhasedPolicy, compile_steps
-from cmrup.engine.settings import guard_arguments
+from cmrup.engine.phased import compile_steps
 from cmrup.formulas import log_horizon
+
+from ._episodes import _arm_count, _OnePhase
 
 
 class _State(NamedTuple):
@@ -34,8 +35,7 @@ def learn(state: Any, x: Array, share: float, arm: int, sold: bool) -> None:
     upper[arm] = share * (sales[arm] / counts[arm] + spread / math.sqrt(counts[arm]))
 
 
-@guard_arguments()
-class GridUCB(PhasedPolicy):
+class GridUCB(_OnePhase):
     """UCB over `prices` · (T / log T)^(1/3) evenly spaced prices.
 
     Departures: the factors `prices` and `width` are ours, and the radius `width` ·
@@ -43,7 +43,7 @@ class GridUCB(PhasedPolicy):
     """
 
     _steps = compile_steps(choose, learn)
-    _keeps_history = False
+    _mode_name = "ucb"
 
     def __init__(
         self,
@@ -57,7 +57,8 @@ class GridUCB(PhasedPolicy):
     ) -> None:
         super().__init__(horizon, dim, max_price, seed)
         log_t = log_horizon(self.horizon)
-        size = math.ceil(positive("prices", prices) * (self.horizon / log_t) ** (1 / 3))
+        size = positive("prices", prices) * (self.horizon / log_t) ** (1 / 3)
+        size = _arm_count(size, "horizon and prices")
         spread = positive("width", width) * math.sqrt(2 * log_t)
         state = _State(
             upper=np.full(size, np.inf),
@@ -66,6 +67,3 @@ class GridUCB(PhasedPolicy):
             spread=spread,
         )
         self._step_state = tuple(state)
-
-    def _next_phase(self) -> tuple[float, str]:
-        return self.horizon, "ucb"

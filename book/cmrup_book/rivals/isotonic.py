@@ -5,13 +5,11 @@ from scipy.optimize import isotonic_regression
 
 from cmrup.engine.args import Seed, positive
 from cmrup.engine.jit import Array
-from cmrup.engine.settings import guard_arguments
 
 from ._episodes import EpisodicPolicy
 from ._greedy import GREEDY, OFFSETS, _probing_state, greedy_state
 
 
-@guard_arguments()
 class IsotonicPricing(EpisodicPolicy):
     """Uniform prices give θ̂, û plus a uniform offset gives a decreasing Ŝ, then greedy.
 

@@ -5,13 +5,11 @@ from scipy.ndimage import gaussian_filter1d
 
 from cmrup.engine.args import Seed, positive
 from cmrup.engine.jit import Array
-from cmrup.engine.settings import guard_arguments
 
 from ._episodes import EpisodicPolicy
 from ._greedy import GREEDY, OFFSETS, greedy_state
 
 
-@guard_arguments()
 class KernelETC(EpisodicPolicy):
     """Post `explore` · (ℓd)^(5/7) uniform prices, smooth the sales over p − û, and commit.
 
@@ -38,7 +36,7 @@ class KernelETC(EpisodicPolicy):
     ) -> None:
         super().__init__(horizon, dim, max_price, seed, first_episode)
         self._explore = positive("explore", explore)
-        self._bandwidth = positive("bandwidth", bandwidth)
+        self._bandwidth = positive("bandwidth", bandwidth, most=1000)
 
     def _explore_length(self) -> float:
         return self._explore * (self._length * self.dim) ** (5 / 7)

@@ -5,14 +5,13 @@ from scipy.special import expit
 
 from cmrup.engine.args import Seed, positive
 from cmrup.engine.jit import Array
-from cmrup.engine.phased import SOLD, PhasedPolicy
-from cmrup.engine.settings import guard_arguments
+from cmrup.engine.phased import SOLD
 
+from ._episodes import _Rival
 from ._greedy import GREEDY, OFFSETS, greedy_state
 
 
-@guard_arguments()
-class LogisticPricing(PhasedPolicy):
+class LogisticPricing(_Rival):
     """Logistic regression of sales on the context and the price, then the model's best price.
 
     It follows no paper, and is told nothing about the noise. After 20d uniform prices it is

@@ -6,17 +6,15 @@ import numpy as np
 
 from cmrup.engine.args import Seed, positive
 from cmrup.engine.jit import Array
-from cmrup.engine.phased import PhasedPolicy
-from cmrup.engine.settings import guard_arguments
 
+from ._episodes import _Rival
 from ._greedy import GREEDY, OFFSETS, greedy_state, least_squares
 from ._likelihood import _LOG_SCALE, _THETA, blur, fit, tabulate
 
 SHAPE_UNIT = 4.0  # the shape is tabulated on ±4 of its own units
 
 
-@guard_arguments()
-class ParametricPricing(PhasedPolicy):
+class ParametricPricing(_Rival):
     """Doubling episodes, each opening with `explore` · √(dℓ) uniform prices, then greedy.
 
     θ and the scale σ are fitted to all data by maximum likelihood. `survival` is the law of

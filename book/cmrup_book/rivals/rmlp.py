@@ -6,15 +6,13 @@ import numpy as np
 
 from cmrup.engine.args import Seed, positive, whole
 from cmrup.engine.jit import Array
-from cmrup.engine.phased import PhasedPolicy
-from cmrup.engine.settings import guard_arguments
 
+from ._episodes import _Rival
 from ._greedy import GREEDY, greedy_state, least_squares
 from ._likelihood import _THETA, blur, fit, tabulate
 
 
-@guard_arguments()
-class RMLP(PhasedPolicy):
+class RMLP(_Rival):
     """Episodes double. Each prices greedily, with θ fitted to the last by maximum likelihood.
 
     Departures: the first episode posts `first_episode` · d uniform prices; there is no ℓ₁

@@ -7,8 +7,9 @@ import numpy as np
 
 from cmrup.engine.args import Seed, positive
 from cmrup.engine.jit import Array, dot, inlined
-from cmrup.engine.phased import PhasedPolicy, compile_steps
-from cmrup.engine.settings import guard_arguments
+from cmrup.engine.phased import compile_steps
+
+from ._episodes import _OnePhase
 
 
 class _State(NamedTuple):
@@ -60,8 +61,7 @@ def learn(state: Any, x: Array, share: float, arm: int, sold: bool) -> None:
             shape[i, j] = grow * (shape[i, j] - squeeze * axis[i] * axis[j] / half**2)
 
 
-@guard_arguments()
-class ShallowPricing(PhasedPolicy):
+class ShallowPricing(_OnePhase):
     """Bisect an ellipsoid of possible θ until it is thin along x, then price safely below it.
 
     `margin` bounds the noise, and `epsilon` is the range at which bisection stops (at least
@@ -71,7 +71,7 @@ class ShallowPricing(PhasedPolicy):
     """
 
     _steps = compile_steps(choose, learn)
-    _keeps_history = False
+    _mode_name = "ellipsoid"
 
     def __init__(
         self,
@@ -95,6 +95,3 @@ class ShallowPricing(PhasedPolicy):
             epsilon=epsilon,
         )
         self._step_state = tuple(state)
-
-    def _next_phase(self) -> tuple[float, str]:
-        return self.horizon, "ellipsoid"

@@ -7,9 +7,10 @@ import numpy as np
 
 from cmrup.engine.args import Seed, positive
 from cmrup.engine.jit import Array, dot, inlined
-from cmrup.engine.phased import PhasedPolicy, compile_steps
-from cmrup.engine.settings import guard_arguments
+from cmrup.engine.phased import compile_steps
 from cmrup.formulas import log_horizon
+
+from ._episodes import _arm_count, _OnePhase
 
 
 class _State(NamedTuple):
@@ -78,8 +79,7 @@ def learn(state: Any, x: Array, share: float, arm: int, sold: bool) -> None:
             state.inverse[i, j] -= gain * state.direction[i] * state.direction[j]
 
 
-@guard_arguments()
-class VAPE(PhasedPolicy):
+class VAPE(_OnePhase):
     """A uniform price while x is unfamiliar; else the least-tried offset that may be best.
 
     We take α = T⁻⁴, B_θ = B, B_x² = d and the uniform law's Lipschitz constant.
@@ -91,7 +91,7 @@ class VAPE(PhasedPolicy):
     """
 
     _steps = compile_steps(choose, learn)
-    _keeps_history = False
+    _mode_name = "eliminate"
 
     def __init__(
         self,
@@ -113,7 +113,7 @@ class VAPE(PhasedPolicy):
         epsilon = ((d * log_t) ** 2 / self.horizon) ** (1 / 3)
         mu = epsilon / (1 + math.sqrt(d * (math.log(1 + self.horizon * d) + 4 * log_t)))
         epsilon *= positive("step", step)
-        side = math.ceil(reach / epsilon)
+        side = _arm_count(reach / epsilon, "horizon, step and noise_bound / max_price")
         arms = 2 * side + 1
         state = _State(
             theta=np.zeros(d),
@@ -129,6 +129,3 @@ class VAPE(PhasedPolicy):
             bias=width * epsilon / reach,
         )
         self._step_state = tuple(state)
-
-    def _next_phase(self) -> tuple[float, str]:
-        return self.horizon, "eliminate"

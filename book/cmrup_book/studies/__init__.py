@@ -6,10 +6,10 @@ from typing import Any
 from cmrup.engine.args import one_of
 from cmrup.sweeps import Sweep
 
-from ._covered import _covered_ablations
 from ._guarded import _guarded
 from .adaptive import any_order, inside_our_theorem, orders, sorted_jump
 from .paper import (
+    _covered_ablations,
     ablations,
     extensions,
     inside_the_theorem,

@@ -16,65 +16,61 @@ from cmrup.markets.market import Market, paper_market
 from cmrup.markets.scipy_noise import SciPyNoise
 from cmrup.policy import CMRUP
 from cmrup.run import replay, simulate
-from cmrup.sweeps import _regret
 
 from .. import gallery
+from ._policies import _policy, _regret
 from .series import Series
 
 KNOWN: dict[str, Any] = {"dim": 5, "max_price": 3.5, "noise_bound": 1.0}
 LONG_HORIZONS = [10**6, 3 * 10**6, 10**7, 3 * 10**7, 10**8]
+_LONG_STAGE_1 = 20_000  # the paper's length certifies too large a Δ to lay a useful grid
 
 
-def _stage1_error(make: Callable[..., Any], market: Market, horizon: int, seed: int) -> float:
-    policy = make(horizon=horizon, seed=seed)
-    simulate(policy, market, seed, rounds=stage_length(horizon))
-    return market.prediction_error(policy.theta)
+def _after_stage1(what: str, market: Market, horizon: int, seed: int, **options: Any) -> Any:
+    """The policy's "Δ", or its "error": the worst |û − u| over all contexts."""
+    policy = _ablated(market, horizon, seed, **options)
+    simulate(policy, market, seed, rounds=policy._explore_length())
+    return {"error": market.prediction_error(policy.theta), "Δ": policy.delta}[what]
+
+
+def _ablated(
+    market: Market, horizon: int, seed: int, rule: str = "default", **options: Any
+) -> ExtendedCMRUP:
+    if rule == "certified":
+        certified = CertifiedDelta(market.contexts.points, failure=0.05)
+        options |= {"delta": certified, "explore_rounds": _LONG_STAGE_1}
+    if rule == "tight":  # no seller could do this: Δ is the error that this Stage 1 will make
+        options["delta"] = _after_stage1("error", market, horizon, seed, **options)
+    return _policy(market, horizon, seed, ExtendedCMRUP, **options)
 
 
 def inside_the_theorem(
     market: Market, horizon: int, seed: int = 0, *, redirect: str = "unit-free"
 ) -> CMRUP:
     """CMRUP with the certified Δ and the proved C_ucb."""
-    known = (horizon, market.dim, market.max_price, market.noise_bound)
     rule = CertifiedDelta(market.contexts.points)
-    return CMRUP(*known, math.sqrt(10), seed, delta=rule, redirect=redirect)
+    return _policy(market, horizon, seed, c_ucb=math.sqrt(10), delta=rule, redirect=redirect)
 
 
 def theorem() -> dict[Any, Series]:
-    market = gallery.jump_market()
-    return {
-        "jump": Series(
-            partial(_regret, partial(inside_the_theorem, market), market),
-            LONG_HORIZONS,
-            range(10),
-        )
-    }
+    loss = partial(_regret, gallery.jump_market(), make=inside_the_theorem)
+    return {"jump": Series(loss, LONG_HORIZONS, range(10))}
 
 
 def long_runs() -> dict[Any, Series]:
-    make, horizons = partial(CMRUP, **KNOWN), [10**k for k in range(4, 9)]
+    horizons = [10**k for k in range(4, 9)]
     return {
-        noise: Series(partial(_regret, make, paper_market(noise)), horizons, range(4))
+        noise: Series(partial(_regret, paper_market(noise)), horizons, range(4))
         for noise in ("uniform", "cliff")
     }
 
 
 def lower_bound() -> dict[Any, Series]:
     def mean_over_places(horizon: int, seed: int) -> float:
-        losses = [
-            _regret(
-                partial(CMRUP, dim=3, max_price=1.5, noise_bound=m.noise_bound),
-                m,
-                horizon,
-                seed,
-            )
-            for m in gallery.hard_family(horizon)
-        ]
-        return float(np.mean(losses))
+        return float(np.mean([_regret(m, horizon, seed) for m in gallery.hard_family(horizon)]))
 
-    return {
-        "CMRUP": Series(mean_over_places, [4_000 * 4**i for i in range(5)], range(10), 16_000)
-    }
+    horizons = [4_000 * 4**i for i in range(5)]
+    return {"CMRUP": Series(mean_over_places, horizons, range(10), quick=16_000)}
 
 
 def ablations() -> dict[Any, Series]:
@@ -92,13 +88,34 @@ def ablations() -> dict[Any, Series]:
     }
     return {
         (knob, value, name): Series(
-            partial(_regret, partial(ExtendedCMRUP, **KNOWN | option), markets[name]),
-            [T],
-            range(20),
+            partial(_regret, markets[name], make=_ablated, **KNOWN | option), [T], range(20)
         )
         for knob, options in knobs.items()
         for value, option in options.items()
         for name in ("smooth", "cliff", "atomic")
+    }
+
+
+def _covered_ablations() -> dict[Any, Series]:
+    """The ablations again, with a Δ that covers the prediction's error."""
+    T = 128_000
+    markets = gallery.comparison_markets(T) | {"jump": gallery.jump_market()}
+    regret = partial(_regret, make=_ablated)
+    measures = {
+        "unchanged": regret,
+        "no markdown": partial(regret, markdown=0),
+        "no redirect": partial(regret, redirect="never"),
+        "neither": partial(regret, markdown=0, redirect="never"),
+        "no warm-up": partial(regret, warmup=0),
+        "C_ucb = √10": partial(regret, c_ucb=math.sqrt(10)),
+        "error": partial(_after_stage1, "error"),
+        "Δ": partial(_after_stage1, "Δ"),
+    }
+    return {
+        (rule, what, name): Series(partial(measure, markets[name], rule=rule), [T], range(40))
+        for rule in ("default", "tight", "certified")
+        for what, measure in measures.items()
+        for name in ("smooth", "cliff", "atomic", "jump")
     }
 
 
@@ -108,39 +125,35 @@ def extensions() -> dict[Any, Series]:
     smooth = paper_market("uniform")
     study: dict[Any, Series] = {}
     makers: dict[str, Callable[..., Any]] = {
-        "known horizon": partial(CMRUP, **KNOWN),
-        "doubling": lambda horizon, seed: Doubling(**KNOWN, seed=seed),
-        "one visit each": partial(ExtendedCMRUP, **KNOWN, warmup="once"),
+        "known horizon": _policy,
+        "doubling": lambda market, horizon, seed: Doubling(**KNOWN, seed=seed),
+        "one visit each": partial(_ablated, warmup="once"),
     }
     for name, make in makers.items():  # 8,000 is just before a restart, and 9,000 just after
         for first in (8_000,) if name == "one visit each" else (8_000, 9_000):
+            horizons = [first * 2**i for i in range(8)]
             study[name, first] = Series(
-                partial(_regret, make, smooth), [first * 2**i for i in range(8)], range(20)
+                partial(_regret, smooth, make=make), horizons, range(20)
             )
 
-    def truncated(noise: SciPyNoise, horizon: int, seed: int) -> Any:
+    def truncated(noise: SciPyNoise, horizon: int, seed: int) -> float:
         c = noise.truncation_radius(horizon)
-        market = Market(smooth.theta, smooth.contexts, noise, 2.5 + c, noise_bound=c)
-        return simulate(CMRUP(horizon, 5, 2.5 + c, c, seed=seed), market, seed).regret
+        return _regret(Market(smooth.theta, smooth.contexts, noise, 2.5 + c, c), horizon, seed)
 
-    for name, law in {
-        "Gaussian": stats.norm(scale=0.25),
-        "Laplace": stats.laplace(scale=0.1),
-    }.items():
-        study[name, 8_000] = Series(
-            partial(truncated, SciPyNoise(law)), [8_000 * 2**i for i in range(6)], range(6)
-        )
+    laws = {"Gaussian": stats.norm(scale=0.25), "Laplace": stats.laplace(scale=0.1)}
+    for name, law in laws.items():
+        horizons = [8_000 * 2**i for i in range(6)]
+        study[name, 8_000] = Series(partial(truncated, SciPyNoise(law)), horizons, range(6))
 
     raised = Market(np.add(smooth.theta, [7, 0, 0, 0, 0]), smooth.contexts, smooth.noise, 10.5)
-    for market, lows in ((smooth, (0, 1)), (raised, (0, 8))):
-        top = market.max_price
-        for low in lows:
-            make = partial(
-                ExtendedCMRUP, dim=5, max_price=top, noise_bound=1.0, explore_range=(low, top)
-            )
-            for measure in (_regret, _stage1_error):
-                label = measure.__name__.strip("_"), low, top
-                study[label] = Series(partial(measure, make, market), [256_000], range(40))
+    measures = {
+        "regret": partial(_regret, make=_ablated),
+        "stage1_error": partial(_after_stage1, "error"),
+    }
+    for market, low in (smooth, 0), (smooth, 1), (raised, 0), (raised, 8):
+        for what, measure in measures.items():
+            loss = partial(measure, market, explore_range=(low, market.max_price))
+            study[what, low, market.max_price] = Series(loss, [256_000], range(40))
     return study
 
 
@@ -153,12 +166,9 @@ def real_prices() -> dict[Any, Series]:
         run = replay(make(horizon, seed=seed), features.iloc[rows], dollars.iloc[rows])
         return dollars.mean() - run.revenue / horizon
 
-    known: dict[str, Any] = {"dim": 10, "max_price": 6000}
-    makers: dict[str, Any] = {
-        "CMRUP": partial(CMRUP, **known, noise_bound=1000),
-        "RefitUCB": partial(RefitUCB, **known),
-    }
+    cmrup = partial(CMRUP, dim=10, max_price=6000, noise_bound=1000)
+    refit = partial(RefitUCB, dim=10, max_price=6000)
     return {
-        name: Series(partial(unearned, make), [100_000], range(10))
-        for name, make in makers.items()
+        make.func.__name__: Series(partial(unearned, make), [100_000], range(10))
+        for make in (cmrup, refit)
     }
