@@ -56,6 +56,9 @@ SAME = {
     "separators after records only": HEAD + "".join(LINES).replace("\n", ",\n"),
     "pandas": TABLE.to_csv(),
     "every cell quoted": TABLE.to_csv(index=False, quoting=1),
+    "a space after quotes": TABLE.to_csv(index=False, quoting=1).replace('",', '" ,'),
+    "every line quoted": "".join(f'"{line.strip()}"\n' for line in [HEAD, *LINES]),
+    "mixed answers": "size,price,sold\n1,950,Y\n2,1200.5,n\n3,80.25,✔\ufe0f\n5,14,0",
     "German": "size;price;sold\n1;950,- €;Ja\n2;1.200,50 €;NEIN\n3;80,25 EUR;ja\n5;14;nein",
     "Swiss": "size;price;sold\n1;CHF 950.–;J\n2;CHF 1’200.50;N\n3;CHF 80.25;J\n5;CHF 14.–;N",
     "French": "size;price;sold\n1;950;VRAI\n2;1\u202f200,5;FAUX\n3;80,25;VRAI\n5;14;FAUX",
@@ -68,6 +71,8 @@ WITH_A_WARNING = {
     "R, commas": HEAD + "".join(f'"{i}",{line}' for i, line in enumerate(LINES)),
     "total": CLEAN + "Total,2244.75,\n",
     "subtotal": HEAD + LINES[0] + "Subtotal,950,\n" + "".join(LINES[1:]),
+    "average": CLEAN + "Average,561.19,\n",
+    "no-break space": CLEAN.replace("1200", "1\xa0200").encode("cp1252"),
     "bare sums": CLEAN + ",2244.75,\n",
     "footnote": CLEAN + "\nSource: the till\n",
     "units": HEAD + "cm,EUR,y/n\n" + "".join(LINES),
@@ -125,7 +130,14 @@ def test_an_old_encoding_is_guessed_or_can_be_named(encoding, header, row, read)
         (column("1.5e3", "1,5E+03", ".5"), [1500, 1500, 0.5]),
         (column("15%", "0", "2,5 %"), [15, 0, 2.5]),
         (column("5 kg", "7kg"), [5, 7]),
-        (column("5", "", "n/a", "#DIV/0!", "-", "NULL"), [5] + [np.nan] * 5),
+        (column("1 year", "2 years"), [1, 2]),
+        (column("US$ 5", "6 usd", "$7", "$ -"), [5, 6, 7, 0]),
+        (column("5 Euro", "6 €"), [5, 6]),
+        (column("120:-", "95 kr"), [120, 95]),
+        (column("1,200円", "2,400円"), [1200, 2400]),
+        (column("₹20,000", "Rs. 5"), [20_000, 5]),
+        (column("Rp 20.000", "Rp 95.000"), [20_000, 95_000]),
+        (column("5", "", "n/a", "#DIV/0!", "-", "NULL", "k.A.", "unknown"), [5] + [np.nan] * 7),
         (column("1", "", "1"), [1, np.nan, 1]),
     ],
 )
@@ -173,7 +185,7 @@ def test_a_blank_is_neither_yes_nor_no(read):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        (column("950", "1.200"), "'x', line 3: '1.200' is 1.2 .* 1200 .* decimal="),
+        (column("95", "1.200"), "'x', line 3: '1.200' is 1.2 .* 1200 .* decimal="),
         (column("1,659", "1,729"), "'x', line 2.*decimal="),
         (column("950", "1.200", separator=","), "'x'.*decimal="),
         (column("1.200 €", "2.400 €", separator=","), "'x'.*decimal="),
@@ -201,6 +213,8 @@ def test_what_is_unclear_is_refused_with_its_place_and_a_remedy(content, message
 
 
 def test_the_decimal_mark_can_be_named(read):
+    with pytest.warns(UserWarning, match="line 3: '1.200' is 1200, unless decimal="):
+        assert read(column("950", "1.200")).x.tolist() == [950, 1200]
     assert read(column("950", "1.200"), decimal=",").x.tolist() == [950, 1200]
     assert read(column("950", "1.200"), decimal=".").x.tolist() == [950, 1.2]
 

@@ -1,13 +1,14 @@
 """From a table of offers to a price and its earnings, and the chapter on a reader's own file."""
 
 import re
+import warnings
 
+import matplotlib.pyplot as plt
 import nbformat
 import numpy as np
 import pandas as pd
 import pytest
 from earnings import Kind, chance, simulate
-from nbclient import NotebookClient
 from notebooks import ROOT, tags
 from scipy.special import ndtr
 
@@ -19,6 +20,12 @@ ROWS = 3000
 def best_price(value, deviation):
     prices = np.linspace(0, 2 * value, 4001)
     return prices[np.argmax(prices * ndtr((value - prices) / deviation))]
+
+
+@pytest.fixture(autouse=True)
+def few_refits(monkeypatch):
+    """They set only the range around the best price, which is far from any test's limit."""
+    monkeypatch.setattr(offers._log, "_REFITS", 8)
 
 
 @pytest.fixture
@@ -70,6 +77,8 @@ def test_each_column_is_used_for_what_it_is(table):
         "channel": (rng.choice(["web", "shop", None], ROWS), "category"),
         "Datum": (days.strftime("%d.%m.%Y"), "a date"),
         "stamp": (days.strftime("%Y-%m-%dT%H:%M:%S+01:00"), "a date"),
+        "short": (days.strftime("%m/%d/%y %I:%M %p"), "a date"),
+        "named": (days.strftime("%b %d, %Y"), "a date"),
         "month": (rng.choice(["May", "June"], ROWS), "category"),
         "day": (rng.choice(["01/02/2024", "03/04/2024"], ROWS), "day and month"),
     }
@@ -149,6 +158,40 @@ def test_cheap_and_dear_items_in_one_log_bring_a_warning(table):
         offers.Log(catalogue, "price", "sold")
 
 
+def test_prices_in_two_units_bring_a_warning(table):
+    table.loc[:200, "price"] *= 100
+    with pytest.warns(UserWarning, match="No price lies between 169.* and 6.*cents"):
+        offers.Log(table, "price", "sold")
+
+
+def test_products_too_many_for_a_feature_each_still_count(table):
+    rng = np.random.default_rng(1)
+    product, premiums = rng.integers(110, size=ROWS), np.linspace(0, 130, 110)
+    table = table.assign(product_id=product, price=table.price + premiums[product])
+    log = offers.Log(table, "price", "sold")
+    # One product's mean price, over 27 offers, has a standard error of 6. Ten have one of 2.
+    policy, contexts = log.fit(), [log.context({"product_id": n}) for n in range(100, 110)]
+    best = policy.best_price(pd.DataFrame(contexts)).mean()
+    assert best == pytest.approx(best_price(120 + premiums[100:].mean(), 12), rel=0.05)
+
+
+def test_the_note_says_which_answers_count_as_refusals(table):
+    table["sold"] = np.where(table.index % 9, np.where(table.sold, "won", "lost"), "open")
+    assert "'open'" in offers.Log(table, "price", "sold", "won").notes["sold"]
+
+
+def test_customers_held_back_to_a_step_of_prices_do_not_speak_for_the_rest():
+    """They buy less often than the rest. Pooled with them, the estimate is about 4% low."""
+    rng, rows = np.random.default_rng(0), 12_000
+    value, price = rng.choice(range(80, 150, 5), rows), rng.choice([79, 99, 119], rows)
+    sold = price <= value + rng.normal(0, 12, rows)
+    table = pd.DataFrame({"value": value, "price": price, "sold": sold})
+    result = offers.earnings(offers.Log(table, "price", "sold"))
+    truth = np.mean(result.prices * ndtr((value - result.prices) / 12))
+    assert result.interval[0] < truth < result.interval[1]
+    assert np.ptp(result.interval) < truth / 10
+
+
 def test_a_slip_of_the_keyboard_does_not_move_the_range(table):
     table.loc[0, "price"] *= 1000
     table.loc[1, "size"] = -999
@@ -179,17 +222,25 @@ def test_earnings_are_unbiased_and_their_interval_holds_the_truth(noise):
     assert abs(np.mean(errors)) < 3 * np.std(errors, ddof=1) / np.sqrt(len(errors))
 
 
-def run_chapter(path, price, sold):
-    """What the chapter prints, when its one cell names this file."""
-    notebook = nbformat.read(ROOT / "book" / "your-data.ipynb", 4)
-    (cell,) = (cell for cell in notebook.cells if "parameters" in tags(cell))
-    for name, value in {"path": str(path), "price": price, "sold": sold}.items():
-        cell.source += f"\n{name} = {value!r}"
-    NotebookClient(notebook, timeout=600).execute(cwd=path.parent)
-    return "".join(out.get("text", "") for c in notebook.cells for out in c.get("outputs", []))
+@pytest.fixture
+def run_chapter(capsys):
+    def run(path, price, sold):
+        """What the chapter prints, when its one cell names this file."""
+        names = {}
+        for cell in nbformat.read(ROOT / "book" / "your-data.ipynb", 4).cells:
+            if cell.cell_type == "code":
+                exec(cell.source, names)
+            if "parameters" in tags(cell):
+                names.update(path=str(path), price=price, sold=sold)
+        return capsys.readouterr().out
+
+    with plt.rc_context(), warnings.catch_warnings(action="ignore", category=UserWarning):
+        plt.switch_backend("agg")
+        yield run
+    plt.close("all")
 
 
-def test_the_chapter_on_a_foreign_file(table, tmp_path):
+def test_the_chapter_on_a_foreign_file(table, tmp_path, run_chapter):
     kroner = (
         (100 * table.price).map("{:,.2f} kr".format).str.translate(str.maketrans(",.", ".,"))
     )
@@ -208,7 +259,7 @@ def test_the_chapter_on_a_foreign_file(table, tmp_path):
     assert best == pytest.approx(100 * best_price(120, 12), rel=0.05)
 
 
-def test_the_chapter_on_tiny_prices_with_no_features_and_no_peak(tmp_path):
+def test_the_chapter_on_tiny_prices_with_no_features_and_no_peak(tmp_path, run_chapter):
     rng = np.random.default_rng(0)
     bids = rng.choice([0.01, 0.02, 0.04], 300)
     survey = pd.DataFrame({"$ bid $": bids, "y": rng.random(300) < 0.9 - 5 * bids})

@@ -9,18 +9,26 @@ import pandas as pd
 from babel.numbers import get_currency_symbol, list_currencies
 
 # After true and false come the spreadsheets' translations of them.
-_YES = """yes ja oui si sí sì sim tak ano áno igen da evet kyllä да так ναι はい 是 예 نعم כן ✓ ✔
-    true wahr vrai verdadero verdadeiro vero waar sant sand tosi prawda pravda истина"""
-_NO = """no nein non não nao nee nej nei nie ne nem nu hayır hayir ei нет не ні όχι いいえ 否 아니요
-    لا לא ✗ ✘ false falsch faux falso onwaar falskt falsk usann epätosi fałsz nepravda ложь"""
+_YES = """yes ja oui si sí sì sim tak ano áno igen da evet kyllä jah jā taip já ya có да так ναι
+    ναί はい 是 예 네 نعم כן हाँ हां ใช่ ✓ ✔ ✅ ☑ ○ true wahr vrai verdadero verdadeiro vero waar
+    sant sand sann tosi prawda pravda igaz doğru истина"""
+_NO = """no nein non não nao nee nej nei nie ne nē nem nu hayır hayir ei tidak không нет не ні
+    όχι οχι いいえ 否 不是 아니요 아니오 لا לא नहीं ไม่ ไม่ใช่ ✗ ✘ ✖ ❌ ☐ × false falsch faux falso
+    onwaar falskt falsk usann epätosi fałsz nepravda hamis yanlış yanliş ложь"""
 _ANSWERS = dict.fromkeys(_YES.split(), True) | dict.fromkeys(_NO.split(), False)
 _INITIALS = dict.fromkeys("1ytjso", True) | dict.fromkeys("0fn", False)
-_MISSING = re.compile(r"|n[/.]?a|nan|null|none|<na>|\\n|[-–—?]+|#[a-z/]+0?[!?]?")
+_MISSING = re.compile(
+    r"|n[/.]?a|n[/.][cdv]|k\. ?a|nan|null|none|unknown|missing|<na>|\\n|[-–—?]+|#[a-z/]+0?[!?]?"
+)
+# Each way of writing a currency, and one sign for all those that mean the same.
+_LOCAL_SIGNS = """usd=$ us$=$ dollar=$ eur=€ euro=€ gbp=£ chf=CHF fr=CHF sfr=CHF rs=₹ 円=¥ 元=¥ 원=₩
+    zł=PLN kč=CZK tl=TRY ₺=TRY руб=RUB ₽=RUB rp=IDR rm=MYR s/=PEN kr=kr"""
 _SIGNS = {code: get_currency_symbol(code, "en") for code in list_currencies()}
-_LOCAL_MONEY = re.compile("kr|s?fr|rs|rp|rm|s/|tl|zł|kč|руб|円|元|원", re.I)
+_SIGNS |= dict(pair.split("=") for pair in _LOCAL_SIGNS.split())
+_DECIMAL_MARKS = dict.fromkeys("$£¥₹₩₪฿₱", ".") | dict.fromkeys(("IDR", "₫"), ",")  # by custom
 _NUMBER = re.compile(
     r"(?P<sign>[-+(]?) ?(?:(?P<before>[^\d\s.,()+-]{1,4})(?:(?<=[a-z])\.)? ?(?P<inner>[-(])?)?"
-    r"(?P<digits>[.,]?\d(?:[\d.,' ]*\d)?)(?P<exponent>[eE][-+]?\d+)?(?:[.,]-+)?"  # or 950,-
+    r"(?P<digits>[.,]?\d(?:[\d.,' ]*\d)?)(?P<exponent>[eE][-+]?\d+)?(?:[.,:]-+)?"  # or 950,-
     r"(?P<minus>-?)(?P<gap> ?)(?P<after>[^\d\s.,()+-]{0,7})\.?\)?"
 )
 # How digits are written under each decimal mark. In India, groups have two digits.
@@ -38,8 +46,8 @@ class _Number(NamedTuple):
 
 
 def _plain(cell: str) -> str:
-    """Without differences of case, of width, or of a final full stop."""
-    return unicodedata.normalize("NFKC", cell).lower().rstrip(".")
+    """Without differences of case, of width, of an emoji's style, or of a final full stop."""
+    return unicodedata.normalize("NFKC", cell).lower().rstrip(".\ufe0f")
 
 
 def _is_missing(cell: str) -> bool:
@@ -50,13 +58,20 @@ def _is_value(cell: str) -> bool:
     return bool(_number(cell)) or _plain(cell) in _ANSWERS
 
 
+def _unit(text: str) -> str:
+    """One spelling for singular and plural, and for a currency's sign, code and name."""
+    spellings = text, text.lower(), text.lower().removesuffix("s")
+    return next((_SIGNS[each] for each in spellings if each in _SIGNS), text.removesuffix("s"))
+
+
 def _is_money(unit: str) -> bool:
     has_sign = any(unicodedata.category(letter) == "Sc" for letter in unit)
-    return has_sign or unit in _SIGNS or bool(_LOCAL_MONEY.fullmatch(unit))
+    return has_sign or _unit(unit) in _SIGNS.values()
 
 
 def _number(cell: str) -> _Number | None:
     text = unicodedata.normalize("NFKC", cell).translate(_LOOKALIKES)
+    text = re.sub(r"^([$€£]) *-$|^- *([$€£])$", r"\1\g<2>0", text)  # an accountant's zero
     if not (match := _NUMBER.fullmatch(text)) or ("(" in text) != (")" in text):
         return None
     part = match.groupdict("")
@@ -73,7 +88,7 @@ def _number(cell: str) -> _Number | None:
         for mark, pattern in _DIGITS.items()
         if pattern.fullmatch(digits)
     }
-    units = {_SIGNS.get(unit, unit) for unit in (before, after) if unit}
+    units = {_unit(unit) for unit in (before, after) if unit}
     return _Number(values, " ".join(sorted(units))) if values else None
 
 
@@ -97,10 +112,10 @@ def _typed(cells: pd.DataFrame, separator: str, decimal: str | None) -> pd.DataF
 def _booleans(cells: pd.Series) -> pd.Series | None:
     words = {cell: _plain(cell) for cell in cells.unique() if not _is_missing(cell)}
     answers = {cell: (_ANSWERS | _INITIALS).get(word) for cell, word in words.items()}
-    short = set(words.values()) - _ANSWERS.keys()
+    short = set(words.values()) - _ANSWERS.keys() - {"0", "1"}
     if None in answers.values() or set(words.values()) <= {"0", "1"}:
         return None
-    if short - {"0", "1", "y"} and (len(short) > 2 or len(set(answers.values())) < 2):
+    if short - {"y"} and (len(short) > 2 or len(set(answers.values())) < 2):
         return None  # initials count only as a pair: a column of S may hold sizes
     if short in ({"s", "n"}, {"o", "n"}):
         warnings.warn(f"column {cells.name!r}: took {answers} for yes and no", stacklevel=2)
@@ -146,18 +161,21 @@ def _decimal_mark(
         return "."
     cell, own = unclear[0], _marks(numbers)
     values, unit = numbers[cell]
-    point_is_usual = ("," in cell and unit in ("$", "£", "¥")) or (
-        separator == "," and not _is_money(unit)
-    )
-    marks = own or in_file or ({"."} if point_is_usual else set())
-    # Beside a plain 950, a 1.200 is no decimal on the word of other columns.
-    hundreds = any(
-        abs(min(n.values.values())) >= 100 for c, n in numbers.items() if not {*".,"} & {*c}
-    )
-    if len(marks) == 1 and (own or not hundreds or not marks & {*cell}):
+    usual = _DECIMAL_MARKS.get(unit, "." if separator == "," else "")
+    # $1.200 may be in pesos, and "€1,200" may be the price of a litre.
+    is_custom_sure = not _is_money(unit) or (unit in _DECIMAL_MARKS and usual not in cell)
+    marks = own or in_file or ({*usual} if is_custom_sure else set())
+    place = f"column {cells.name!r}, line {(cells == cell).idxmax()}: {cell!r}"
+    # A plain 950 speaks for 1200, since three decimals would have made it 950.000.
+    plain = (n.values["."] for c, n in numbers.items() if not {*".,"} & {*c})
+    if not own and any(abs(each) >= 100 for each in plain):
+        mark = "." if "," in cell else ","
+        if not marks:
+            warnings.warn(f"{place} is {values[mark]:g}, unless decimal= is set", stacklevel=2)
+        marks = marks | {mark}
+    if len(marks) == 1:
         return min(marks)
     raise ValueError(
-        f"column {cells.name!r}, line {(cells == cell).idxmax()}: {cell!r} is {values['.']:g} if "
-        f"the decimal mark is a point, and {values[',']:g} if it is a comma. Pass decimal='.' or "
-        "decimal=',' to read, or save the numbers without thousands marks."
+        f"{place} is {values['.']:g} if the decimal mark is a point, and {values[',']:g} if it is "
+        "a comma. Pass decimal='.' or decimal=',' to read, or save it without thousands marks."
     )

@@ -50,37 +50,39 @@ def earnings(log: Log, seed: int = 0) -> Earnings:
     below, above = np.searchsorted(np.sort(offered), [fitted - _NEAR, fitted + _NEAR])
     weights = prices / np.maximum((above - below) / len(prices), _RAREST)
     gaps = offered - fitted
-    # The bootstrap understates the error of an isotonic fit, so each end of the interval is read
-    # √n / 2 offers away from a gap of zero, on its own safe side.
-    steps = int(np.sqrt(len(gaps)) / 2)
-    dearer = np.sort(gaps[gaps >= 0])[:steps].max(initial=0)
-    cheaper = np.sort(gaps[gaps <= 0])[-steps:].min(initial=0)
+    # Where prices come in steps, customers held back to the first or last step have most of the
+    # gaps near zero. They would speak for everybody, so they are judged apart.
+    held_back = np.sign(prices - wanted)
 
     def revenues(counts: Array) -> Array:
         """The logged revenue; and at the fitted prices, the least, the estimate and the most."""
-        at, rates = _falling_fit(gaps, log.sold, counts * weights)
-        least, most = rates[at >= dearer].max(initial=0), rates[at <= cheaper].min(initial=1)
-        ours = counts @ prices * np.array([least, np.interp(0, at, rates), most])
+        ours = np.zeros(3)
+        for group in np.unique(held_back[counts > 0]):
+            rows = held_back == group
+            rates = _sale_rate(gaps[rows], log.sold[rows], counts[rows] * weights[rows])
+            ours += counts[rows] @ prices[rows] * rates
         return np.append(counts @ (log.prices * log.sold), ours) / counts.sum()
 
     logged, _, estimate, _ = revenues(np.ones(len(prices)))
-    before, least, _, most = np.transpose(
-        [revenues(log._resample(rng)) for _ in range(_RESAMPLES)]
+    draws = [revenues(log._resample(rng)) for _ in range(_RESAMPLES)]
+    before, least, _, most = np.transpose(draws)
+    interval, gain = (
+        np.array([np.quantile(least - base, _BAND[0]), np.quantile(most - base, _BAND[1])])
+        for base in (0, before)
     )
-
-    def interval(base: Array | float) -> Array:
-        return np.array(
-            [np.quantile(least - base, _BAND[0]), np.quantile(most - base, _BAND[1])]
-        )
-
-    at_edge = float(np.mean(prices != wanted))
-    return Earnings(logged, estimate, interval(0), interval(before), prices, at_edge)
+    return Earnings(logged, estimate, interval, gain, prices, float(np.mean(held_back != 0)))
 
 
-def _falling_fit(gaps: Array, sold: Array, weights: Array) -> tuple[Array, Array]:
-    """The distinct gaps that have some weight, and the isotonic sale rate at each."""
-    at, place = np.unique(gaps[weights > 0], return_inverse=True)
-    offers, sales = (
-        np.bincount(place, each[weights > 0]) for each in (weights, weights * sold)
-    )
-    return at, isotonic_regression(sales / offers, weights=offers, increasing=False).x
+def _sale_rate(gaps: Array, sold: Array, weights: Array) -> Array:
+    """The least, the estimate and the most that an isotonic fit gives at a gap of zero."""
+    # The bootstrap understates the error of such a fit, so each end of the interval is read
+    # √n / 2 offers away from zero, on its own safe side.
+    steps = max(int(np.sqrt(len(gaps)) / 2), 1)
+    dearer = np.sort(gaps[gaps >= 0])[:steps].max(initial=0)
+    cheaper = np.sort(gaps[gaps <= 0])[-steps:].min(initial=0)
+    drawn = weights > 0
+    at, place = np.unique(gaps[drawn], return_inverse=True)
+    offers, sales = (np.bincount(place, each[drawn]) for each in (weights, weights * sold))
+    rates = isotonic_regression(sales / offers, weights=offers, increasing=False).x
+    least, most = rates[at >= dearer].max(initial=0), rates[at <= cheaper].min(initial=1)
+    return np.array([least, np.interp(0, at, rates), most])

@@ -8,13 +8,16 @@ from typing import Any, NamedTuple
 import pandas as pd
 from pandas.tseries.api import guess_datetime_format
 
+from cmrup.engine.jit import Array
+
 from ._cells import _plain
 
 _FEW = 20  # fewer rows than this, or than 1% of the log, cannot show a category's effect
 _MANY = 50  # an identifier has at least this many values
 _NEARLY_ALL = 0.99
+_LEFT_OVER = 0.8  # prices depend on a column that leaves less than this share of their variance
 _ID_HEADING = re.compile(
-    r"(?i:(^|[ _-])(id|nr|code|zip|postcode)$|^id[ _-]|^rownames$)|[a-z]I[dD]$"
+    r"(?i:(^|[ _-])(id|code|zip|postcode|plz|sku)$|(nr|nummer)\.?$|^id[ _-]|^rownames$)|[a-z]I[dD]$"
 )
 _IDENTIFIER = "left out: a name or an identifier"
 
@@ -40,12 +43,21 @@ def _use(column: pd.Series, sold: pd.Series) -> _Use:
         if column.is_unique and (column.sort_values().diff() == 1).mean() > 1 / 2:
             return _Use(_IDENTIFIER)
         return _as_number(column, few)
-    formats = [] if is_number else _date_formats(column.dropna().astype(str))
+    formats = [] if is_number else _date_formats(column.dropna())
     if len(formats) > 1:
-        return _Use(
-            "left out: day and month cannot be told apart, so write dates as 2024-12-31"
-        )
+        return _Use("left out: day and month are unclear, so write dates as 2024-12-31")
     return _as_date(column, formats[0]) if formats else _as_category(column, few)
+
+
+def _encode(table: pd.DataFrame, uses: dict[str, _Use]) -> pd.DataFrame:
+    features: dict[str, pd.Series] = {}
+    for name, use in uses.items():
+        try:
+            by_suffix = use.encode(table[name]) if use.encode else {}
+        except ValueError as error:
+            raise ValueError(f"{name!r}: {error}") from None
+        features |= {f"{name}{suffix}": cells for suffix, cells in by_suffix.items()}
+    return pd.DataFrame(features, table.index).astype(float)
 
 
 def _gives_away(column: pd.Series, sold: pd.Series) -> bool:
@@ -74,37 +86,65 @@ def _as_number(column: pd.Series, few: int) -> _Use:
     return _Use(note, float(median), encode)
 
 
-def _as_category(column: pd.Series, few: int) -> _Use:
-    def labels(cells: pd.Series) -> pd.Series:
-        return cells.astype(object).fillna("blank").map(lambda cell: _plain(str(cell)).strip())
+def _labels(cells: pd.Series, known: pd.Index | None = None) -> pd.Series:
+    labels = cells.astype(object).fillna("blank").map(lambda cell: _plain(str(cell)).strip())
+    labels = labels.str.removesuffix(".0")  # a blank among codes makes floats of them
+    if known is not None and (unknown := set(labels) - set(known)):
+        raise ValueError(f"{unknown} is not in the log, which has {list(known[:_FEW])}")
+    return labels
 
-    counts = labels(column).value_counts()
+
+def _as_category(column: pd.Series, few: int) -> _Use:
+    counts = _labels(column).value_counts()
     common = counts.index[counts >= few]
     if counts[common].sum() < len(column) / 2:
         return _Use(_IDENTIFIER)
 
     def encode(cells: pd.Series) -> dict[str, pd.Series]:
-        cells = labels(cells)
-        if unknown := set(cells) - set(counts.index):
-            raise ValueError(f"{unknown} is not in the log, which has {list(common)}")
+        cells = _labels(cells, counts.index)
         is_rare = {" is rare": ~cells.isin(common)} if counts.drop(common).sum() >= few else {}
         return {f" = {label}": cells == label for label in common[1:]} | is_rare
 
     return _Use(f"a category, measured against {common[0]!r}", common[0], encode)
 
 
+def _as_usual_price(column: pd.Series, prices: Array, unexplained: Array) -> _Use | None:
+    """Products too many for a feature each cannot be left out, if each has its own prices."""
+    labels = _labels(column)
+    within = unexplained - pd.Series(unexplained).groupby(labels).transform("mean")
+    spare = len(labels) - labels.nunique()  # the degrees of freedom within labels
+    if spare < len(labels) / 2 or within @ within / spare >= _LEFT_OVER * unexplained.var():
+        return None
+    usual = pd.Series(prices).groupby(labels).mean().sort_values()
+
+    def encode(cells: pd.Series) -> dict[str, pd.Series]:
+        return {"'s usual price": _labels(cells, usual.index).map(usual)}
+
+    return _Use(
+        "many values, each counted as its mean price", usual.index[len(usual) // 2], encode
+    )
+
+
 def _date_formats(cells: pd.Series) -> list[str]:
     """One format for each way in which nearly all the cells can be read as dates."""
     with warnings.catch_warnings(action="ignore"):
-        guesses = {guess_datetime_format(cells.iloc[0], first) for first in (False, True)}
+        guesses = {
+            guess_datetime_format(_days(cells).iloc[0], first) for first in (False, True)
+        }
     # A date has a year, and where that comes first the month comes next.
-    formats = sorted(f for f in guesses if f and "%Y" in f and not re.match("%Y.?%d", f))
+    formats = [f for f in guesses if f and "%Y" in f and not re.match("%Y.?%d", f)]
+    formats = formats or ["%d-%m-%y", "%m-%d-%y", "%d-%b-%y"]  # pandas guesses no short year
     return [each for each in formats if _dates(cells, each).notna().mean() >= _NEARLY_ALL]
 
 
+def _days(cells: pd.Series) -> pd.Series:
+    """Without the time of day, and with a hyphen for each separator."""
+    days = cells.astype(str).str.replace(r"[T, ]+\d+:\d\d.*", "", regex=True)
+    return days.str.replace(r"[ ,./年月]+", "-", regex=True).str.rstrip("-日")
+
+
 def _dates(cells: pd.Series, form: str) -> pd.Series:
-    cells = cells.astype(str).str.replace(r"(?<=:\d\d)(Z|[+-]\d\d:?\d\d)$", "", regex=True)
-    return pd.to_datetime(cells, format=form.removesuffix("%z"), errors="coerce")
+    return pd.to_datetime(_days(cells), format=form, errors="coerce")
 
 
 def _as_date(column: pd.Series, form: str) -> _Use:
@@ -112,7 +152,7 @@ def _as_date(column: pd.Series, form: str) -> _Use:
     first, last = known.min(), known.max()
 
     def encode(cells: pd.Series) -> dict[str, pd.Series]:
-        dates = _dates(cells, form).fillna(_dates(cells, "ISO8601"))
+        dates = _dates(cells, form).fillna(_dates(cells, "%Y-%m-%d"))
         if dates.isna().all():
             raise ValueError(f"write a date as {last:%Y-%m-%d}")
         dates = dates.fillna(known.median())

@@ -23,10 +23,11 @@ _Rows = dict[int, list[str]]  # by line number
 _ENCODINGS = [f"cp{page}" for page in (*range(1250, 1258), 850, 874, 932, 949)]
 _ENCODINGS += ["gb18030", "big5", "mac_roman", "utf-16-le", "utf-16-be", "utf-16", "utf-32"]
 _WESTERN, _WESTERN_ODDS = "Windows-1252", 1.15  # the commonest encoding wins a close call
+_POUNDS = re.compile(rb'[,;\t\n"]\xa3\d')  # £950, which passes for a Polish Ł950
 _WORKBOOK = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")  # how .xlsx, .ods and .xls files begin
 _TOTAL = re.compile(
     r"(grand |sub)?(totale?s?|totaa?l|totalt|sum|summe|suma|gesamt(summe)?"
-    r"|razem|celkem|toplam|итого|всего|合計|合计|합계):?"
+    r"|average|mittelwert|durchschnitt|moyenne|razem|celkem|toplam|итого|всего|合計|合计|합계):?"
 )
 _UNIT = re.compile(r"[\[(].*[])]|:?-+:?|%|k?g|[ck]?m|min|years?|y/n|euros?|dollars?", re.I)
 _SAMPLE = 200  # lines are enough to find the separator, and the columns that hold numbers
@@ -96,13 +97,14 @@ def _decode(data: bytes, encoding: str | None) -> str:
         with contextlib.suppress(UnicodeDecodeError):
             return data.decode()
     # chardet judges by language, so it is shown each word once, and no numbers.
-    words = b" ".join(dict.fromkeys(re.findall(rb"[A-Za-z\x80-\xff][@-\xff ]*", data)))
+    prose = re.sub(rb"(?<=\d)\xa0", b" ", data)  # the no-break space of 1 200
+    words = b" ".join(dict.fromkeys(re.findall(rb"[A-Za-z\x80-\xff][@-\xff ]*", prose)))
     sample = data if b"\0" in data else words
     guesses = chardet.detect_all(sample, ignore_threshold=True, include_encodings=_ENCODINGS)
     scores = {each["encoding"]: each["confidence"] for each in guesses}
     scores[_WESTERN] = scores.get(_WESTERN, 0) * _WESTERN_ODDS
     guess = max(scores, key=scores.__getitem__)
-    if re.search(rb'[,;\t\n"]\xa3\d', data):  # £950, which passes for a Polish Ł950
+    if _POUNDS.search(data) or (sample is words and words.isascii()):
         guess = _WESTERN
     if not guess:
         raise ValueError("the file is not text. Save it as CSV in UTF-8.")
@@ -119,6 +121,8 @@ def _decode(data: bytes, encoding: str | None) -> str:
 def _split(text: str) -> tuple[_Rows, str]:
     text = re.sub(r"\r\n?", "\n", re.sub("[\0\x1a\ufeff\u200b\u200e\u200f]", "", text))
     separator = _separator([line for line in text.split("\n") if line.strip()][:_SAMPLE])
+    if separator != " ":  # strict reading allows no space after a closing quotation mark
+        text = re.sub(rf'(?<!")" +(?=[{separator}\n])', '"', text)
     reader = csv.reader(
         io.StringIO(text), delimiter=separator, skipinitialspace=True, strict=True
     )
@@ -130,6 +134,9 @@ def _split(text: str) -> tuple[_Rows, str]:
         raise ValueError(
             f"line {line}: a quotation mark is unmatched ({error}). Mend it."
         ) from None
+    cells = [cell for row in rows.values() for cell in row if cell]
+    if text.startswith('"') and len(cells) <= len(rows) and all("," in cell for cell in cells):
+        return _split("\n".join(cells))  # a spreadsheet took each line for one cell
     return rows, separator
 
 

@@ -1,7 +1,7 @@
 """A table of past offers, made ready for RefitUCB, and what it says of a new customer."""
 
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,10 +12,11 @@ from cmrup.engine.jit import Array
 from cmrup.extras.refit.policy import RefitUCB
 
 from ._cells import _ANSWERS, _plain
-from ._features import _IDENTIFIER, _MANY, _use
+from ._features import _IDENTIFIER, _MANY, _as_usual_price, _encode, _use
 
 _LEAST_ROWS, _LEAST_OF_EACH = 100, 10  # offers; and sales, refusals, and offers per feature
 _WIDEST = 4  # the ratio of usual prices beyond which one spread of noise is not credible
+_LEAP = 10  # between neighbouring prices, a ratio beyond this suggests two units
 _LEAST_SPREAD = 0.02  # of prices among like customers, as a share of the price
 _ALIKE, _TAIL = 200, 0.02  # the prices tried are those of so many like offers, less each tail
 _REFITS, _BAND = 40, (0.05, 0.95)
@@ -25,7 +26,8 @@ _CAUSES = """ The price follows from {}. If one of those was worked out from the
 a discount is, list it in `ignore`."""
 _RISING = """This log cannot say what to charge: sales rise with the price. Does the answer mean
 "declined" (then set `yes`), is the price the amount paid, or were keen customers asked for more?"""
-
+_TWO_UNITS = """No price lies between {:g} and {:g}. If some are in cents or in another currency,
+every result will be wrong until they are converted."""
 _CROWDED = """This log cannot say what to charge: {} offers are too few for {} features. List some
 columns in `ignore`."""
 _WIDE = """The usual price runs from {:.3g} to {:.3g}, yet the model gives cheap and dear items the
@@ -34,7 +36,7 @@ divide each price by its list price."""
 
 
 class Advice(NamedTuple):
-    """Demand over the `prices` tried on one kind of customer, and the best of them.
+    """The `chance` of a sale at the `prices` tried on one kind of customer, and the `best` one.
 
     `band` holds 90% of the fits to resampled logs. The best price is `located` if 90% of theirs
     stay clear of both ends of `prices`, and `best_range` widens those to the nearest offers.
@@ -53,6 +55,8 @@ class Advice(NamedTuple):
 class Log:
     """Past offers as `contexts`, `prices` and `sold`. `notes` says what became of each column.
 
+    `typical` has the median or commonest value of each column that is used.
+
     Args:
         table: One row for each offer, as from `read`.
         price: The heading of the price asked.
@@ -69,7 +73,7 @@ class Log:
         table: pd.DataFrame,
         price: str,
         sold: str,
-        yes: Any = None,
+        yes: Hashable | list[Hashable] = None,
         ignore: Iterable[str] = (),
     ) -> None:
         ignore = [ignore] if isinstance(ignore, str) else ignore
@@ -79,13 +83,10 @@ class Log:
             seen = table[price].dropna().sort_values().unique()[:3].tolist()
             raise ValueError(f"price: column {price!r} must hold amounts, but has {seen}")
         kept = table[price].notna() & answers.notna()
-        self.notes = {price: "the price", sold: note} | dict.fromkeys(
-            ignored, "left out, as asked"
-        )
-        if not kept.all():
-            self.notes[price] += (
-                f"; {(~kept).sum():,} rows lack it or the answer, and are left out"
-            )
+        self.notes = {price: "the price", sold: note}
+        self.notes |= dict.fromkeys(ignored, "left out, as asked")
+        if lacking := (~kept).sum():
+            self.notes[price] += f"; {lacking:,} rows lack it or the answer, and are left out"
         table = table[kept].reset_index(drop=True)
         self.prices, self.sold = table[price].to_numpy(float), answers[kept].to_numpy(bool)
         sales = self.sold.sum()
@@ -95,34 +96,21 @@ class Log:
                 f"an answer, of which {sales:,} sold. It takes at least {_LEAST_ROWS}, with "
                 f"{_LEAST_OF_EACH} sales and {_LEAST_OF_EACH} refusals."
             )
-        uses = {n: _use(table[n], pd.Series(self.sold)) for n in table if n not in self.notes}
-        self.notes |= {name: use.note for name, use in uses.items()}
-        self._encoders = {name: use.encode for name, use in uses.items() if use.encode}
-        self.typical = {name: uses[name].typical for name in self._encoders}
-        self.contexts = self._encode(table)
-        if self.contexts.shape[1] * _LEAST_OF_EACH > len(table):
-            raise ValueError(_CROWDED.format(*self.contexts.shape))
-        self._customers = np.arange(len(table))
-        ids = [name for name, use in uses.items() if use.note == _IDENTIFIER]
-        repeated = [n for n in ids if _MANY <= table[n].nunique() < table[n].count() * 0.9]
-        if repeated:  # one customer's answers are alike, so they count as less evidence
-            codes = table[repeated[0]].factorize()[0]
-            self._customers = pd.factorize(np.where(codes < 0, -1 - self._customers, codes))[0]
-            self.notes[repeated[0]] += "; rows that share one are kept together"
+        self._find_features(table)
         self._study_prices()
 
-    def context(self, customer: Mapping[str, Any]) -> pd.Series:
+    def context(self, customer: Mapping[str, object]) -> pd.Series:
         """The features of a customer, given by heading. Any not given are `typical`."""
         given = {_heading(name, self.typical): value for name, value in customer.items()}
-        return self._encode(pd.DataFrame([self.typical | given])).iloc[0]
+        return _encode(pd.DataFrame([self.typical | given]), self._uses).iloc[0]
 
-    def fit(self, rows: Any = slice(None), **limits: Any) -> RefitUCB:
+    def fit(self, rows: slice | Array = slice(None), **limits: Any) -> RefitUCB:
         """A policy that has learned these rows. It takes `price_floor` and `price_cap`."""
         policy = RefitUCB(None, self.contexts.shape[1], 2 * self.prices.max(), **limits)
         policy.learn(self.contexts.iloc[rows], self.prices[rows], self.sold[rows])
         return policy
 
-    def advise(self, customer: Mapping[str, Any], seed: int = 0) -> Advice:
+    def advise(self, customer: Mapping[str, object], seed: int = 0) -> Advice:
         """Demand and the best price for this customer, within the prices tried on the like."""
         x, rng = self.context(customer), np.random.default_rng(seed)
         if outside := list(x.index[(x < self.contexts.min()) | (x > self.contexts.max())]):
@@ -148,21 +136,30 @@ class Log:
         most = offered[offered >= max(best, best_range[1])].min(initial=high)
         return Advice(prices, chances[0], band, offered, best, np.array([least, most]), located)
 
+    def _find_features(self, table: pd.DataFrame) -> None:
+        uses = {n: _use(table[n], pd.Series(self.sold)) for n in table if n not in self.notes}
+        ids = [name for name, use in uses.items() if use.note == _IDENTIFIER]
+        prices, contexts = _tamed(self.prices), _encode(table, uses)
+        unexplained = _regress(prices, _tamed(contexts.to_numpy()))[1]
+        for name, use in uses.items():
+            if name in ids or f"{name} is rare" in contexts:
+                uses[name] = _as_usual_price(table[name], prices, unexplained) or use
+        self._uses, self.contexts = uses, _encode(table, uses)
+        self.notes |= {name: use.note for name, use in uses.items()}
+        self.typical = {name: use.typical for name, use in uses.items() if use.encode}
+        if self.contexts.shape[1] * _LEAST_OF_EACH > len(table):
+            raise ValueError(_CROWDED.format(*self.contexts.shape))
+        self._customers = np.arange(len(table))
+        repeated = [n for n in ids if _MANY <= table[n].nunique() < table[n].count() * 0.9]
+        if repeated:  # one customer's answers are alike, so they count as less evidence
+            codes = table[repeated[0]].factorize()[0]
+            self._customers = pd.factorize(np.where(codes < 0, -1 - self._customers, codes))[0]
+            self.notes[repeated[0]] += "; rows that share one are kept together"
+
     def _resample(self, rng: np.random.Generator) -> Array:
         """How often each row comes up when customers are drawn with replacement."""
         count = self._customers.max() + 1
         return np.bincount(rng.integers(count, size=count), minlength=count)[self._customers]
-
-    def _encode(self, table: pd.DataFrame) -> pd.DataFrame:
-        features: dict[str, pd.Series] = {}
-        for name, encode in self._encoders.items():
-            try:
-                features |= {
-                    f"{name}{end}": cells for end, cells in encode(table[name]).items()
-                }
-            except ValueError as error:
-                raise ValueError(f"{name!r}: {error}") from None
-        return pd.DataFrame(features, table.index).astype(float)
 
     def _study_prices(self) -> None:
         """Find the usual price for each context. Only departures from it can show demand."""
@@ -176,6 +173,11 @@ class Log:
             matters = abs(self._weights[1:]) * x.std(axis=0) > _LEAST_SPREAD * prices.mean()
             causes = list(self.contexts.columns[matters])
             raise ValueError(_FLAT + _CAUSES.format(causes) if causes else _FLAT)
+        levels = np.unique(prices[prices > 0])
+        if (leaps := levels[1:] > _LEAP * levels[:-1]).any():
+            warnings.warn(
+                _TWO_UNITS.format(*levels[leaps.argmax() :]), PricingWarning, stacklevel=3
+            )
         agreement = departure * _regress(self.sold * 1.0, x)[1]
         if agreement.sum() > 3 * np.linalg.norm(agreement):  # three standard errors
             raise ValueError(_RISING)
@@ -203,7 +205,7 @@ def _heading(name: str, headings: Iterable[str]) -> str:
     return name if name in matches else matches[0]
 
 
-def _answers(column: pd.Series, yes: Any) -> tuple[pd.Series, str]:
+def _answers(column: pd.Series, yes: object) -> tuple[pd.Series, str]:
     """Whether each offer sold, and a note on how that was read."""
     values = column.dropna().unique().tolist()
 
@@ -219,7 +221,9 @@ def _answers(column: pd.Series, yes: Any) -> tuple[pd.Series, str]:
     answers = column.isin(sales).astype("boolean")
     if sales == values:
         return answers, "the answer; a blank counts as a refusal"
-    return answers.mask(column.isna()), "the answer"
+    others = [value for value in values if value not in sales]
+    note = f"the answer; {others[:8]} count as refusals" if len(others) > 1 else "the answer"
+    return answers.mask(column.isna()), note
 
 
 def _tamed(values: Array) -> Array:
@@ -231,6 +235,5 @@ def _regress(y: Array, x: Array) -> tuple[Array, Array]:
     """Least squares: the weights, with the intercept first, and the residuals."""
     centred, scale = x - x.mean(axis=0), x.std(axis=0) + (np.ptp(x, axis=0) == 0)
     slopes = np.linalg.lstsq(centred / scale, y - y.mean())[0] / scale
-    return np.append(
-        y.mean() - x.mean(axis=0) @ slopes, slopes
-    ), y - y.mean() - centred @ slopes
+    intercept = y.mean() - x.mean(axis=0) @ slopes
+    return np.append(intercept, slopes), y - y.mean() - centred @ slopes
