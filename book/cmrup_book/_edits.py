@@ -126,11 +126,6 @@ def _checksum(function: Any) -> int | None:
     return zlib.crc32("\n".join([*signature, *map(ast.unparse, body)]).encode())
 
 
-def _relied_on(variant: type, methods: Iterable[str]) -> set[str]:
-    """The policy's own attributes, and every other name that these methods mention."""
-    return {*_STATE, *_METHODS, *_reached(variant, methods).names}
-
-
 def _altered_by(variant: type, method: str) -> set[str]:
     """The attributes and outside variables that a method may assign to, or alter in place."""
     used = _reached(variant, [method])

@@ -1,6 +1,5 @@
 """`examine` passes right variants, and no wrong one, however it hides its fault."""
 
-import dis
 import functools
 import itertools
 import math
@@ -18,7 +17,7 @@ import cmrup
 from cmrup import formulas
 from cmrup.plain import Probe
 from cmrup_book import gallery, lemmas, proofs
-from cmrup_book.proofs import referee, steps, variants
+from cmrup_book.proofs import referee, sealed, steps, variants
 
 Plain = cmrup.PlainCMRUP
 SETTINGS = {"markdown": 3}
@@ -637,9 +636,9 @@ def test_what_the_solver_cannot_follow_is_undecided(members, message, solver_alo
 
 
 def test_a_python_whose_instructions_are_unknown_proves_nothing(monkeypatch):
-    monkeypatch.delitem(dis.opmap, "IS_OP")
+    monkeypatch.setitem(sealed.UNSEALED, "RETIRED_OP", "does harm")
     result = examine(__init__=lambda s, *given: Plain.__init__(s, *given))
-    assert statuses(result) == "?????" and "no instruction IS_OP" in repr(result)
+    assert statuses(result) == "?????" and "no instruction RETIRED_OP" in repr(result)
 
 
 class Remembers(Plain):

@@ -118,46 +118,31 @@ def lemma6(sandwich: Proof, confidence: Proof, optimism: Proof) -> Proof:
     j = J(t)
     b_j = b(j, t)
     selected = index(j, t)
-    known = ON_GRID(t), confidence(j, t), a.defn(t), POSITIVE
-    stays = use(s.stays_on_grid, of=selected)
+    known = ON_GRID(t), confidence(j, t), POSITIVE
     chosen = s.played(j, b_j)
     whole = show(Implies(x == k, ToInt(x) == k)).forall([x, k])
-    redirected = show(
-        Implies(in_stage3(t), a(t) == chosen),
-        stays,
-        whole(chosen, j),
-        whole(chosen, j - 1),
-        *known,
+    on_grid = Implies(in_run(t), s.on_grid(a(t)))
+    moves = use(s.stays_on_grid, of=selected), whole(chosen, j), whole(chosen, j - 1)
+    played = show(
+        And(on_grid, Implies(in_stage3(t), a(t) == chosen)), a.defn(t), *moves, *known
     )
-    played = show(Implies(in_run(t), s.on_grid(a(t))), redirected, stays, *known)
-    posted = p(t) == s.price(chosen, r.u_hat(t))
-    unclipped = show(
-        Implies(in_stage3(t), And(posted, p(t) >= 0, p(t) <= s.B)),
-        played,
-        redirected,
-        sandwich(a(t), t),
-        p.defn(t),
-        POSITIVE,
-    )
+    posted = And(p(t) == s.price(chosen, r.u_hat(t)), p(t) >= 0, p(t) <= s.B)
+    priced = sandwich(a(t), t), p.defn(t), POSITIVE
+    unclipped = show(Implies(in_stage3(t), posted), played, *priced)
     bound = If(b_j > s.tau, 4 * s.delta + p(t) * s.alpha(j) + 2 * p(t) * b_j, s.PER_ROUND)
     bound = If(And(b_j <= s.tau, j == 0), 4 * s.delta, bound)
-    cases = And(p(t) >= 0, p(t) <= s.B, r.loss(t) <= bound)
+    cases = s.direct_case, s.redirect_case, s.boundary_case
     return show(
-        And(played.thm, Implies(in_stage3(t), cases)),
+        And(on_grid, Implies(in_stage3(t), And(p(t) >= 0, p(t) <= s.B, r.loss(t) <= bound))),
         played,
         unclipped,
-        ON_GRID(t),
-        confidence(j, t),
         optimism(t),
         r.loss.defn(t),
-        *(
-            use(case, t, of=selected, V=V(t))
-            for case in (s.direct_case, s.redirect_case, s.boundary_case)
-        ),
+        *(use(case, t, of=selected, V=V(t)) for case in cases),
         E_THETA(t),
         BUFFER(t),
         r.SUPPORT(s.c),
-        POSITIVE,
+        *known,
     ).forall([t])
 
 

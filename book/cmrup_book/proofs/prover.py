@@ -14,28 +14,18 @@ from kdrag.kernel import Proof
 from kdrag.theories.int import induct_nat
 
 from ..lemmas.checking import Violation
-from . import steps
-from .solver import (
-    PROPERTIES,
-    TIMEOUT_MS,
-    Arithmetic,
-    Ground,
-    Undecided,
-    constants,
-    properties,
-    subterms,
-)
+from . import solver, steps
+from .solver import PROPERTIES, TIMEOUT_MS, Arithmetic, Ground, Undecided, constants, properties
+from .steps import _ARGUMENTS, _ARITY
 
 t, k = kd.FreshVars("t k", z3.IntSort())  # any round, and any index
 x = kd.FreshVar("x", z3.RealSort())
 
 INDUCTIONS: list[Proof] = []  # the library's axiom, as it was instantiated
-_SUMS: set[str] = set()  # the names of the `partial_sums`
 
 # The formulas are hidden behind names. Only the proof of a step may look at their bodies, so
 # the rest of the argument holds for any formulas for which the steps do.
-ARITY = {"probe_price": 3, "radius": 3, "optimistic_demand": 2, "score": 4, "redirect": 3}
-_ARGUMENTS = z3.Reals("x1 x2 x3 x4")
+ARITY = _ARITY
 FORMULAS = {
     name: kd.define(name, _ARGUMENTS[:n], steps.own_formula(name, *_ARGUMENTS[:n]))
     for name, n in {**ARITY, "grid_point": 3}.items()
@@ -116,7 +106,7 @@ def induct(
     """
 
     def definitions(end: Any) -> list[Proof]:
-        sums = subterms(claim(end), lambda term: term.decl().name() in _SUMS)
+        sums = solver.subterms(claim(end), lambda term: term.decl() in kd.kernel.defns)
         return [f.decl().defn(*f.children()) for f in sums if f.children()[-1].eq(end)]
 
     rule = induct_nat(variable, lambda i: claim(z3.IntSort().cast(i)))
@@ -130,7 +120,6 @@ def induct(
 
 def partial_sums(name: str, fixed: list[Any], term: Callable[..., Any]) -> Any:
     """f(*fixed, n) = Σ term(*fixed, i) over i < n. Each value rests on earlier ones alone."""
-    _SUMS.add(name)
     n = z3.Int("i")
     last = term(*fixed, n - 1)
     f = z3.Function(name, *(v.sort() for v in fixed), z3.IntSort(), last.sort())

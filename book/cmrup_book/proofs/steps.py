@@ -51,6 +51,9 @@ _NEAR = Abs(m_hat - m_bar) <= AZUMA  # the wide event likewise, which the theore
 PER_ROUND = 6 * delta + 2 * B * tau  # the most that a redirected round loses
 CAP = C * C * log_T / (tau * tau) + 1  # the most direct probes that one index can have
 UNIT = C * sqrt(log_T)  # the radius at count 1
+# The five formulas, and how many numbers each takes.
+_ARITY = {"probe_price": 3, "radius": 3, "optimistic_demand": 2, "score": 4, "redirect": 3}
+_ARGUMENTS = Reals("x1 x2 x3 x4")
 
 
 def own_formula(name: str, *arguments: Any) -> Any:

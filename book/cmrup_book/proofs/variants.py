@@ -8,17 +8,15 @@ import z3
 
 from cmrup.plain import PlainCMRUP
 
-from .._edits import _STATE, _altered_by, _relied_on
+from .._edits import _METHODS, _STATE, _altered_by, _reached
 from .._edits import other_changes as other_changes
 from . import steps
 from .sealed import Instance, Sealed
+from .steps import _ARGUMENTS, _ARITY
 from .symbolic import Hazard, Path, as_term, explore, is_whole
 
-# The five formulas, and how many numbers each takes.
-_ARITY = {"probe_price": 3, "radius": 3, "optimistic_demand": 2, "score": 4, "redirect": 3}
 METHODS = tuple(_ARITY)
 _TAKES_A_WHOLE_NUMBER = ("radius", "redirect")  # first: a count, or an index
-_ARGUMENTS = z3.Reals("x1 x2 x3 x4")
 DIM = z3.Real("d")
 CONSTANTS = {  # the attributes that a formula may read, and the symbol for each
     "horizon": steps.T,
@@ -62,10 +60,12 @@ class Formulas:
             for name, formula in self.followed.items()
             if not formula.term.eq(steps.own_formula(name, *_ARGUMENTS[: _ARITY[name]]))
         ]
-        self.keep_state = [name for name in self.unfollowed if _altered_by(variant, name)]
-        for name in self.keep_state:
-            if shared := _altered_by(variant, name) & _relied_on(variant, self.followed):
-                raise Unfollowable(f"{self.unfollowed[name]}. It may alter {min(shared)}")
+        altered = {name: _altered_by(variant, name) for name in self.unfollowed}
+        self.keep_state = any(altered.values())
+        relied_on = {*_STATE, *_METHODS, *_reached(variant, self.followed).names}
+        for name, reason in self.unfollowed.items():
+            if shared := altered[name] & relied_on:
+                raise Unfollowable(f"{reason}. It may alter {min(shared)}")
 
     def __call__(self, name: str, *arguments: Any) -> Any:
         if name in self.unfollowed:
