@@ -1,7 +1,4 @@
-"""Stage 1: least squares of the signal z on the context, from running sums.
-
-Its warnings, and the thresholds that this module also offers, are in `engine/watch.py`.
-"""
+"""Stage 1: least squares of the signal z on the context, from running sums."""
 
 from typing import Any
 
@@ -9,10 +6,12 @@ import numpy as np
 
 from .engine import watch
 from .engine.jit import Array, compiled
-from .engine.watch import BOTTOM_RATE, GATED_TOP_RATE, SIGNIFICANCE, TOP, TOP_RATE  # noqa: F401
 from .formulas import signal
 
 COLLINEAR = 1e-11  # eigenvalues below this, with features scaled alike, are rounding
+# The thresholds of `diagnose`, which `engine/watch.py` explains.
+TOP, SIGNIFICANCE, BOTTOM_RATE = watch._TOP, watch._SIGNIFICANCE, watch._BOTTOM_RATE
+TOP_RATE, GATED_TOP_RATE = watch._TOP_RATE, watch._GATED_TOP_RATE
 _COUNTS = ("answers", "top_offers", "top_sales", "bottom_offers", "bottom_sales")
 
 

@@ -195,8 +195,3 @@ def _run(make: Any, market: Any, horizon: int, seed: int, caller: int) -> tuple[
         market = market(horizon) if callable(market) else market
         run = simulate(policy, market, seed, rounds=horizon)
     return run, [(str(w.message), w.category, w.filename, w.lineno) for w in heard]
-
-
-def _regret(make_policy: Callable[..., Any], market: Any, horizon: int, seed: int) -> Any:
-    run, _ = _run(make_policy, market, horizon, seed, caller=os.getpid())
-    return run.regret

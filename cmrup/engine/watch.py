@@ -12,11 +12,11 @@ from .jit import Array, compiled, inlined
 PATIENCE = 1000  # the fewest rounds to wait for an answer before a warning
 
 # Stage 1's answers near the ends of its price range.
-TOP = 0.05  # the share of the price range that counts as near its top, or its bottom
-SIGNIFICANCE = 0.01  # a warning needs a count that sound data would give this seldom
-TOP_RATE = 0.05  # the most that should sell near the top
-GATED_TOP_RATE = 0.25  # or there, if only the best prospects get those prices
-BOTTOM_RATE = 2 / 3  # the least that should sell near the bottom
+_TOP = 0.05  # the share of the price range that counts as near its top, or its bottom
+_SIGNIFICANCE = 0.01  # a warning needs a count that sound data would give this seldom
+_TOP_RATE = 0.05  # the most that should sell near the top
+_GATED_TOP_RATE = 0.25  # or there, if only the best prospects get those prices
+_BOTTOM_RATE = 2 / 3  # the least that should sell near the bottom
 
 # Far contexts. The first ones set each feature's range.
 FEWEST_FIRST = 30
@@ -81,10 +81,10 @@ def _diagnose(
             "be told apart. Drop a redundant column; if they differ later on, shuffle "
             "the rows or use AdaptiveCMRUP."
         )
-    margin = TOP * (stage1.high - stage1.low)
+    margin = _TOP * (stage1.high - stage1.low)
     offers = stage1.top_offers + sum(price >= stage1.high - margin for price in unanswered)
-    rate = GATED_TOP_RATE if gated else TOP_RATE
-    if _at_most(offers - stage1.top_sales, offers, 1 - rate) < SIGNIFICANCE:
+    rate = _GATED_TOP_RATE if gated else _TOP_RATE
+    if _at_most(offers - stage1.top_sales, offers, 1 - rate) < _SIGNIFICANCE:
         found["top-price-sells"] = (
             f"Buyers still accept the highest price: {stage1.top_sales} of "
             f"{stage1.top_offers} Stage-1 offers near {stage1.high:g} sold, so θ̂ may be "
@@ -92,7 +92,7 @@ def _diagnose(
         )
     may_sell = sum(price <= stage1.low + margin for price in unanswered)
     offers = stage1.bottom_offers + may_sell
-    if _at_most(stage1.bottom_sales + may_sell, offers, BOTTOM_RATE) < SIGNIFICANCE:
+    if _at_most(stage1.bottom_sales + may_sell, offers, _BOTTOM_RATE) < _SIGNIFICANCE:
         found["lowest-price-refused"] = (
             f"Many visitors refuse even the lowest prices: only {stage1.bottom_sales} of "
             f"{stage1.bottom_offers} Stage-1 offers near {stage1.low:g} sold. θ̂ averages over "
