@@ -49,13 +49,12 @@ def table(rows: TableLike, prose: bool = False, summary: str = "") -> Rich:
     Values go under their own headings. Numbers get three digits, which every processor agrees on.
     `prose` sets the cells flush left. A `summary` is a sentence that the table folds behind.
     """
-    headings, listed = _headings_and_rows(rows)
-    lines = [headings, *([_cell(row.get(name, "")) for name in headings] for row in listed)]
+    lines = _lines(rows)
     html = "".join(
-        "<tr>" + "".join(_element(tag, str(cell)) for cell in line) + "</tr>\n"
-        for tag, line in zip(["th"] + ["td"] * len(listed), lines, strict=True)
+        "<tr>" + "".join(_element("td" if i else "th", cell) for cell in line) + "</tr>\n"
+        for i, line in enumerate(lines)
     )
-    text = "\n".join(" | ".join(map(str, line)) for line in lines) or "(no rows)"
+    text = "\n".join(" | ".join(line) for line in lines) or "(no rows)"
     html = f'<table class="result{" prose" * prose}">\n{html}</table>'
     if summary:
         text = f"{summary}\n{text}"
@@ -73,20 +72,22 @@ def show(result: object) -> None:
     getattr(builtins, "display", print)(result)  # IPython provides it, and so does the page
 
 
-def _headings_and_rows(rows: Any) -> tuple[list[Any], list[Any]]:
+def _lines(rows: Any) -> list[Sequence[str]]:
+    """The headings, and then the cells of each row."""
     if is_pandas(rows) and (any(rows.index.names) or rows.index.dtype.kind != "i"):
         rows = rows.reset_index(allow_duplicates=True)  # row labels that mean something
     columns = _fields("rows", rows)
     try:
-        if columns is not None:
-            by_row = zip(*columns.values(), strict=True)
-            return list(columns), [dict(zip(columns, row, strict=True)) for row in by_row]
-        listed = [dict(row.items()) for row in rows]
+        if columns is None:
+            listed = [dict(row.items()) for row in rows]
+            names = dict.fromkeys(name for row in listed for name in row)
+            columns = {name: [row.get(name, "") for row in listed] for name in names}
+        cells = (map(_cell, column) for column in columns.values())
+        return [list(map(str, columns)), *zip(*cells, strict=True)]
     except (AttributeError, TypeError, ValueError):
         raise ValueError(
             "rows must be a list of dicts, a dict of equally long columns, or a data frame"
         ) from None
-    return list(dict.fromkeys(name for row in listed for name in row)), listed
 
 
 def _fold(title: str, html: str) -> str:

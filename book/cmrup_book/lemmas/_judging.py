@@ -129,6 +129,8 @@ def _stage1_finding(make: Callable[[int], Any], market: Market, seed: int) -> Fi
 
 
 def _finding(lemma: int, runs: list[_ObservedRun]) -> Finding:
+    if not runs:
+        return Finding("no cases", "No quote was a Probe that selects an index.", Report())
     departures = sorted({cause for run in runs for cause in run.departures})
     if lemma == 7 and departures:
         return _not_checked(departures)
@@ -143,7 +145,7 @@ def _finding(lemma: int, runs: list[_ObservedRun]) -> Finding:
         if _INACCURATE in departures:
             return _not_checked([_INACCURATE])
         why = "No round of Stage 3 called the method score for all the indices, in order."
-        return Finding("no cases", why if runs else "No round posted a probe.", report)
+        return Finding("no cases", why, report)
     if lemma == 7 and "direct" not in modes:
         return Finding("no cases", " ".join(["No probe was direct.", *notes]), report)
 

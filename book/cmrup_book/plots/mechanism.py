@@ -45,7 +45,7 @@ def mechanism(noise: Noise, c: float, delta: float, j: int) -> None:
     M = formulas.grid_size(c, delta)
     w = {i: formulas.grid_point(i, c, delta) for i in range(-1, M + 1)}
     survival(top, noise, reach=c + 3 * delta, color="black")
-    top.set(ylabel="demand S(w)", xlim=(w[-1] - delta / 2, w[M] + delta / 2))
+    top.set(ylabel="demand S(w)", xlim=(w[0] - 2.5 * delta, w[M] + delta / 2))
     for atom in noise.atoms:
         line.axvline(atom, color=COLORS["red"], linestyle=":", linewidth=1.2, zorder=0)
         top.text(atom + delta / 4, 0.5, "the jump", color=COLORS["red"])
