@@ -214,6 +214,7 @@ def _formulas_in(step: Callable[[], Statement]) -> set[str]:
     return used
 
 
+@functools.lru_cache  # most variants inherit the same hazards
 def _can(event: Any, rule: str) -> bool:
     """Might this happen in some round? Only "no" is certain."""
     with suppress(Undecided):
