@@ -120,17 +120,14 @@ def _as_usual_price(column: pd.Series, prices: Array, unexplained: Array) -> _Us
     def encode(cells: pd.Series) -> dict[str, pd.Series]:
         return {"'s usual price": _labels(cells, usual.index).map(usual)}
 
-    return _Use(
-        "many values, each counted as its mean price", usual.index[len(usual) // 2], encode
-    )
+    return _Use("a category, counted as its mean price", usual.index[len(usual) // 2], encode)
 
 
 def _date_formats(cells: pd.Series) -> list[str]:
     """One format for each way in which nearly all the cells can be read as dates."""
+    sample = _days(cells.head(1)).item()
     with warnings.catch_warnings(action="ignore"):
-        guesses = {
-            guess_datetime_format(_days(cells).iloc[0], first) for first in (False, True)
-        }
+        guesses = {guess_datetime_format(sample, day_first) for day_first in (False, True)}
     # A date has a year, and where that comes first the month comes next.
     formats = [f for f in guesses if f and "%Y" in f and not re.match("%Y.?%d", f)]
     formats = formats or ["%d-%m-%y", "%m-%d-%y", "%d-%b-%y"]  # pandas guesses no short year

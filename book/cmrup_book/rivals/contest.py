@@ -25,7 +25,7 @@ _SIMULATED = ("jump", "twin", "sorted", "smooth", "cliff", "d = 20", "hard")
 MARKETS = (*_SIMULATED, *TABLES)  #: The names of the comparison's markets, for `arena`.
 TUNING_SEEDS = range(1000, 1024)
 REPORTING_SEEDS = range(5000, 5040)  # used for no tuning and no design
-SCREENING_RUNS = 8  # the number of tuning seeds on which every setting runs
+SCREENING_RUNS = 8  #: The number of tuning seeds on which every setting runs
 FINALISTS = 4  # the number of settings that go on to run on all the tuning seeds
 
 
