@@ -6,6 +6,7 @@ exclude_patterns: [_build, .github, .venv, .pytest_cache, "**.ipynb_checkpoints"
 
 # The pages show the stored outputs. `pytest --nbval book/` holds their text to the code, but does
 # not compare figures: after changing a plot, run `python tests/refresh.py book/NAME.ipynb`.
+# `make publish` draws them all again.
 execute:
   execute_notebooks: "off"
 
@@ -108,7 +109,9 @@ sphinx:
     nb_code_prompt_hide: Hide the code
     bibtex_default_style: plain
     autodoc_member_order: bysource
-    autodoc_typehints: description
+    napoleon_numpy_docstring: false
+    python_maximum_signature_line_length: 160
+    toc_object_entries_show_parents: hide
     default_role: py:obj
     html_static_path: [book/_static]
     html_css_files: [book.css]

@@ -19,7 +19,7 @@ from .markets.noise import Noise
 from .markets.scipy_noise import SciPyNoise
 from .plain import PlainCMRUP
 from .policy import CMRUP
-from .run import Run, replay, simulate
+from .run import PolicyLike, Run, replay, simulate
 from .storage import load
 from .sweeps import fit_power_law, sweep
 
@@ -37,6 +37,7 @@ __all__ = [
     "Noise",
     "OrderedContexts",
     "PlainCMRUP",
+    "PolicyLike",
     "PricingWarning",
     "Quote",
     "RefitUCB",
