@@ -48,9 +48,9 @@ def page(tmp_path_factory):
     settings |= {
         "extensions": [
             "myst_parser",
-            *(name for name in SETTINGS["extensions"] if name.startswith("sphinx.ext.")),
             "book_pages.mentions",
-            "book_pages.reference",
+            "book_pages.reference",  # before Sphinx's own, as in the book
+            *(name for name in SETTINGS["extensions"] if name.startswith("sphinx.ext.")),
         ],
         "html_theme": "basic",
         "suppress_warnings": ["myst.xref_missing", "toc"],  # the other chapters are not here

@@ -165,6 +165,7 @@ def link_back(app, docname, template, context, doctree):
 
 
 def setup(app):
+    app.setup_extension("sphinx.ext.autodoc")
     app.setup_extension("sphinx.ext.viewcode")
     app.connect("autodoc-process-signature", write_signature)
     app.connect("object-description-transform", write_field_type)
