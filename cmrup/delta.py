@@ -54,6 +54,7 @@ class CertifiedDelta:
 
 
 Rule = str | float | TheoremDelta | CertifiedDelta  #: "experiment", Δ itself, or a rule.
+_RULES: dict[str, Any] = {kind.__name__: kind for kind in (TheoremDelta, CertifiedDelta)}
 
 
 def checked_rule(rule: Any, dim: int) -> Rule:

@@ -281,7 +281,6 @@ class CMRUP(_Staged):
         return prices, as_columns(notes, stage) if trace else {}
 
     def _shown(self) -> dict[str, Any]:
-        """What `repr` shows."""
         shown = {**super()._shown(), "stage": self.stage}
         if self.delta is not None:
             shown.update(delta=float(f"{self.delta:.3g}"), grid_size=self.grid_size)

@@ -35,14 +35,15 @@ class Stage1:
 
     def add(self, contexts: Array, prices: Array, sold: Array) -> None:
         """Take in the answers to some of those prices."""
-        top_offers, top_sales, bottom_offers, bottom_sales = _accumulate(
-            self.xx, self.zx, self.x_sum, contexts, prices, sold, self.low, self.high
-        )
+        _accumulate(self.xx, self.zx, self.x_sum, contexts, sold, self.low, self.high)
+        margin = TOP * (self.high - self.low)
+        near_top = sold[prices >= self.high - margin]
+        near_bottom = sold[prices <= self.low + margin]
         self.answers += len(sold)
-        self.top_offers += top_offers
-        self.top_sales += top_sales
-        self.bottom_offers += bottom_offers
-        self.bottom_sales += bottom_sales
+        self.top_offers += len(near_top)
+        self.top_sales += int(np.count_nonzero(near_top))
+        self.bottom_offers += len(near_bottom)
+        self.bottom_sales += int(np.count_nonzero(near_bottom))
 
     def fit(self) -> Array:
         """θ̂ = (Σ x xᵀ)† Σ z x, with † the Moore–Penrose inverse."""
@@ -89,17 +90,9 @@ def inverse_root(gram: Array) -> tuple[Array, Array]:
 
 @compiled
 def _accumulate(
-    xx: Array,
-    zx: Array,
-    x_sum: Array,
-    contexts: Array,
-    prices: Array,
-    sold: Array,
-    low: float,
-    high: float,
-) -> tuple[int, int, int, int]:
-    """Add to the sums. Gives the number of offers, and of sales, near each end."""
-    top_offers = top_sales = bottom_offers = bottom_sales = 0
+    xx: Array, zx: Array, x_sum: Array, contexts: Array, sold: Array, low: float, high: float
+) -> None:
+    """Add row by row, so that one answer and a batch round alike."""
     for t in range(len(sold)):
         z = signal(sold[t], low, high)
         for i in range(len(zx)):
@@ -107,10 +100,3 @@ def _accumulate(
                 xx[i, j] += contexts[t, i] * contexts[t, j]
             zx[i] += z * contexts[t, i]
             x_sum[i] += contexts[t, i]
-        if prices[t] >= high - TOP * (high - low):
-            top_offers += 1
-            top_sales += 1 if sold[t] else 0
-        if prices[t] <= low + TOP * (high - low):
-            bottom_offers += 1
-            bottom_sales += 1 if sold[t] else 0
-    return top_offers, top_sales, bottom_offers, bottom_sales

@@ -4,7 +4,7 @@ import os
 from typing import Any
 
 from . import extras
-from .delta import CertifiedDelta, TheoremDelta
+from .delta import _RULES as RULES
 from .engine import document
 from .engine.base import Policy
 from .engine.document import FORMAT, READABLE, VERSION  # noqa: F401  (released under this module)
@@ -16,7 +16,6 @@ from .policy import CMRUP
 _POLICIES: dict[str, Any] = {
     kind._saved_as: kind for kind in (CMRUP, AdaptiveCMRUP, ExtendedCMRUP, Doubling)
 }
-RULES: dict[str, Any] = {kind.__name__: kind for kind in (TheoremDelta, CertifiedDelta)}
 
 
 def __getattr__(name: str) -> Any:

@@ -1,18 +1,16 @@
 """What CMRUP needs besides Algorithm 1: to be watched, compiled, changed and saved."""
 
-from abc import abstractmethod
+from collections.abc import Callable
 from typing import Any
-
-import numpy as np
 
 from ..delta import Rule
 from ..stage1 import Stage1
 from . import watch
 from .base import Policy
-from .grid import COUNT, SALES, Grid, empty_grid
+from .grid import COUNT, SALES, Grid
 from .inputs import named_vector, vector
 from .jit import Array
-from .rounds import Rounds, summarise_all
+from .rounds import summarise_all
 
 
 class _Staged(Policy):
@@ -29,16 +27,10 @@ class _Staged(Policy):
     _watch: watch.Watch
     _grid: Grid
     _k: Any
-    _rounds: Rounds
+    _lay_grid: Callable[[Array, float], None]
 
     _fitted_once = True  # θ̂ stands still after Stage 1
     _unused_in_stage1: tuple[str, ...] = ("noise_bound", "c_ucb", "redirect")
-
-    @abstractmethod
-    def _lay_grid(self, theta: Array, delta: float) -> None: ...
-
-    @abstractmethod
-    def _constants(self, delta: float) -> Any: ...
 
     def _check_contexts(self, contexts: Array) -> None:
         """Warn of contexts far from the first ones."""
@@ -57,31 +49,28 @@ class _Staged(Policy):
         """The rounds after which an answer is overdue."""
         return max(self._t1, watch.PATIENCE, 2 * self._delay)
 
+    def _own_kind(self) -> Any:
+        """The package's class behind this policy. A subclass may take other arguments."""
+        return next(kind for kind in type(self).__mro__ if "_saved_as" in vars(kind))
+
     def _compile(self) -> None:
-        """Call each compiled function once, on dummy data."""
-        ones = np.ones(1)
-        grid = empty_grid(1.0, 1.0)
-        k = self._constants(self.noise_bound)  # a grid of one point, in any currency
-        Stage1(1, 0.0, 1.0).add(ones[None], ones, ones > 0)
-        summarise_all(grid, k, 1)
-        self._rounds.quote(tuple(grid), tuple(k), ones, ones, -1)
-        dummy = watch.Watch(1, 1)
-        self._rounds.observe(tuple(grid), tuple(k), 0, True, dummy.cusum)
-        dummy.far_contexts(np.ones((dummy.wanted, 1)), None)
+        """Take a dummy through every stage, and past its first contexts."""
+        dummy = self._own_kind()(horizon=60, dim=1, max_price=1, noise_bound=1, delta=0.5)
+        for _ in range(dummy.horizon):
+            quote = dummy.quote([1.0])
+            dummy.observe(quote, quote.price <= 0.5)
 
     def _changed(self, name: str, value: Any) -> Any:
         """A setting may change until it is first used, and θ̂ once Stage 1 is done with it."""
         if self.theta is None and name in self._unused_in_stage1:
             settings = self._settings() | {name: value}
-            kind: Any = next(kind for kind in type(self).__mro__ if "_saved_as" in vars(kind))
-            return getattr(kind(**settings), name)  # our own constructor checks it
+            return getattr(self._own_kind()(**settings), name)  # our own constructor checks it
         if self.theta is not None and name == "theta" and self._fitted_once:
             theta, _ = named_vector("theta", value, self.dim, self.columns)
             return theta
         return super()._changed(name, value)
 
     def _settings(self) -> dict[str, Any]:
-        """The constructor's arguments, for the saved file."""
         return {
             **super()._settings(),
             "noise_bound": self.noise_bound,
@@ -91,7 +80,6 @@ class _Staged(Policy):
         }
 
     def _state(self) -> dict[str, Any]:
-        """What was learned, for the saved file. The keys are the format's, and never change."""
         state: dict[str, Any] = {
             "stage1": self._stage1.saved(),
             "watch": self._watch.saved(),
@@ -106,7 +94,6 @@ class _Staged(Policy):
         return state
 
     def _restore(self, state: dict[str, Any]) -> None:
-        """Take up what `_state` gave."""
         self._stage1.restore(state["stage1"])
         if "watch" in state:
             self._watch.restore(state["watch"])

@@ -10,11 +10,6 @@ from typing import Any, Self
 from ._overrides import _ignored
 from .old_names import warning_key
 
-_HALF_UPDATED = (
-    "this policy was interrupted in the middle of an update, so its state cannot be trusted. "
-    "Make a new one, or load the last file that you saved"
-)
-
 
 class PricingWarning(UserWarning):
     """The policy carries on, but something in the problem is likely to cost revenue."""
@@ -46,7 +41,10 @@ class _Upkeep:
 
     def _require_whole(self) -> None:
         if self._half_updated:
-            raise ValueError(_HALF_UPDATED)
+            raise ValueError(
+                "this policy was interrupted in the middle of an update, so its state cannot "
+                "be trusted. Make a new one, or load the last file that you saved"
+            )
 
     def _warn(self, message: str, key: str | None = None) -> None:
         """Queue a warning, once for each key, until the state is whole again."""
@@ -69,11 +67,3 @@ class _Upkeep:
 
     def __copy__(self) -> Self:
         return copy.deepcopy(self)  # two policies sharing one table would corrupt each other
-
-    def __getstate__(self) -> dict[str, Any]:
-        with self._lock:
-            self._require_whole()
-            return {k: v for k, v in vars(self).items() if k not in ("_lock", "_names_checked")}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, _half_updated=False, _lock=threading.RLock())

@@ -4,12 +4,12 @@ import math
 from collections.abc import Collection
 from decimal import Decimal
 from numbers import Rational, Real
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-_STREAMS = ("policy", "contexts", "noise", "bootstrap")
+_STREAMS = ("policy", "contexts", "noise", "bootstrap")  # the purposes that `stream` knows
 MAX_DIM = 2000  # memory grows as d², and a fit's time as d³
 _LONGEST_HORIZON = 1e30  # for a policy with a Stage 1, whose length is found exactly
 _MOST_ROUNDS = 1e15  # to simulate, which would take years
@@ -86,9 +86,7 @@ def one_of(name: str, value: Any, options: Collection[str]) -> str:
     return value
 
 
-def stream(
-    seed: Seed, purpose: Literal["policy", "contexts", "noise", "bootstrap"]
-) -> np.random.Generator:
+def stream(seed: Seed, purpose: str) -> np.random.Generator:
     """One seed gives each purpose an independent generator. None draws a fresh seed.
 
     A Generator gives a new child of its seed each time, and its own draws are left as they would

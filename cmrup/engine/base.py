@@ -1,7 +1,7 @@
 """What every policy shares: checked input, and a ledger of quotes that await an answer."""
 
-import dataclasses
 import os
+import threading
 import uuid
 from abc import ABC, abstractmethod
 from decimal import Decimal
@@ -12,8 +12,9 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from ..delta import _RULES
 from . import document
-from ._upkeep import _HALF_UPDATED, PricingWarning, _Upkeep  # noqa: F401  (released here)
+from ._upkeep import PricingWarning, _Upkeep  # noqa: F401  (released here)
 from .args import Seed, feature_count, positive, stream
 from .inputs import Names, context_row
 from .jit import Array
@@ -21,9 +22,8 @@ from .old_names import warning_key
 from .settings import guard_arguments, refusal, setting
 from .tables import TableLike
 
-_LAYOUT = (
-    1  # of a pickle's attributes. Raise it when a policy with a saved format changes them.
-)
+_LAYOUT = 1  # of a pickle's attributes: raise it when a savable policy changes them
+_COMPILED: set[type] = set()  # machine code belongs to the process, not to one policy
 Notes = dict[str, Array]
 NO_ARM = -1  # a quote's `arm` when its answer counts at no index
 
@@ -59,9 +59,7 @@ class DemandCurve(NamedTuple):
 class Policy(_Upkeep, ABC):
     """The interface of the package's policies. Threads can share one; `dim` is at most 2,000."""
 
-    horizon: int | None = (
-        setting()
-    )  #: T, the most quotes that it will make, if there is a limit
+    horizon: int | None = setting()  #: T, the most quotes that it will make, if limited
     dim: int = setting()  #: d, the length of a context
     max_price: float = setting()  #: B, above which it posts no price
 
@@ -81,7 +79,6 @@ class Policy(_Upkeep, ABC):
         self._issuer = uuid.uuid4().hex
         self._open: dict[int, tuple[Quote, Array]] = {}  # by round, each with its context
         self._delay = 0  # the most rounds that an answer has taken
-        self._compiled = False
 
     def quote(self, x: TableLike) -> Quote:
         """Price one context: a list, an array, a dict, a database row or a one-row table."""
@@ -90,9 +87,9 @@ class Policy(_Upkeep, ABC):
             row, self.columns = context_row(x, self.dim, self.columns, self.round + 1)
             if len(self.__dict__) + len(type(self).__dict__) != self._names_checked:
                 self._check_overrides()
-            if not self._compiled:
+            if type(self) not in _COMPILED:
+                _COMPILED.add(type(self))  # first, since a dummy of this class may quote
                 self._compile()
-                self._compiled = True
             self._half_updated = True
             price, stage, mode, arm = self._choose(row)
             self.round += 1
@@ -189,8 +186,7 @@ class Policy(_Upkeep, ABC):
 
     def _require_rounds(self, rounds: int) -> None:
         """Refuse unless the policy can make this many more quotes."""
-        if self._half_updated:  # not `_require_whole`, to save every round a call
-            raise ValueError(_HALF_UPDATED)
+        self._require_whole()
         if self.horizon is not None and self.round + rounds > self.horizon:
             raise ValueError(
                 f"past the horizon: {rounds:,} more asked for, but {self.round:,} of "
@@ -199,8 +195,7 @@ class Policy(_Upkeep, ABC):
 
     def _find_open(self, quote: Quote | int) -> tuple[Quote, Array]:
         """An open quote with its context, or an error that says why there is none."""
-        if self._half_updated:
-            raise ValueError(_HALF_UPDATED)
+        self._require_whole()
         if isinstance(quote, Quote):
             number = quote.round
         elif isinstance(quote, Integral) and not isinstance(quote, bool):
@@ -255,16 +250,16 @@ class Policy(_Upkeep, ABC):
 
     def _load_draft(self, draft: Path) -> None:
         """Do to a new file all that `cmrup.load` will."""
-        kinds = [type(value) for value in self._settings().values()]
-        rules: Any = {kind.__name__: kind for kind in kinds if dataclasses.is_dataclass(kind)}
         try:
-            self._from_body(document.decode(document.read(draft), rules))
+            self._from_body(document.decode(document.read(draft), _RULES))
         except (KeyError, TypeError, ValueError) as error:
             raise ValueError(f"nothing was saved: it would not load: {error!r}") from error
 
     def __getstate__(self) -> dict[str, Any]:
-        version = import_module("cmrup").__version__
-        return {**super().__getstate__(), "_layout": _LAYOUT, "_version": version}
+        with self._lock:
+            self._require_whole()
+            kept = {k: v for k, v in vars(self).items() if k not in ("_lock", "_names_checked")}
+        return {**kept, "_layout": _LAYOUT, "_version": import_module("cmrup").__version__}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # A policy with no saved format has only its pickles, so it must keep its attributes.
@@ -274,10 +269,10 @@ class Policy(_Upkeep, ABC):
                 f"{state.get('_version', '0.1.0')}. Unpickle it where it was made, call "
                 "policy.save(path), and open the file with cmrup.load"
             )
-        super().__setstate__({"_delay": 0, **state})  # the oldest pickles have no delay
+        self._delay = 0  # the oldest pickles have none
+        vars(self).update(state, _half_updated=False, _lock=threading.RLock())
         # A copy answers the quotes it inherited, but its new ones are its own.
         self._issuer = uuid.uuid4().hex
-        self._compiled = False
 
     def __repr__(self) -> str:
         with self._lock:

@@ -17,7 +17,6 @@ FEATURES = slice(None, -2)
 SHARE = -2
 SOLD = -1
 
-_COMPILED: set[type] = set()  # machine code belongs to the process, not to one policy
 _DUMMY_PHASE = 15  # rounds
 _DUMMY_ROUNDS = 4 * _DUMMY_PHASE  # enough to reach every kind of phase
 
@@ -139,10 +138,7 @@ class PhasedPolicy(Policy):
 
     def _compile(self) -> None:
         """Hurry a dummy through its first few phases."""
-        if type(self) in _COMPILED:
-            return
         dummy = self._dummy()
-        dummy._compiled = True
         dummy._set(horizon=dummy.horizon + dummy.round + _DUMMY_ROUNDS)
         for t, x in enumerate(np.random.default_rng(0).random((_DUMMY_ROUNDS, dummy.dim))):
             if t % _DUMMY_PHASE == 0:
@@ -150,7 +146,6 @@ class PhasedPolicy(Policy):
             valuation = dummy.max_price * (0.3 + x[0] / 2)
             quote = Policy.quote(dummy, x)
             Policy.observe(dummy, quote, quote.price < valuation)
-        _COMPILED.add(type(self))
 
     def _dummy(self) -> "PhasedPolicy":
         """A policy of this kind that `_compile` may use up."""

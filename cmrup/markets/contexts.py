@@ -14,7 +14,7 @@ from ..engine.tables import TableLike
 class BoxContexts:
     """Independent uniform features. Equal ends make a constant, such as the intercept."""
 
-    iid = True  #: whether the draws are independent, with one law
+    iid: bool = True  #: whether the draws are independent, with one law
     columns: Names = None  #: feature names, if they were given
 
     def __init__(self, low: TableLike, high: TableLike) -> None:
@@ -53,13 +53,11 @@ class BoxContexts:
 class FiniteContexts:
     """Independent draws from the rows of `points`, equally likely unless weighted."""
 
-    iid = True  #: whether the draws are independent, with one law
+    iid: bool = True  #: whether the draws are independent, with one law
     columns: Names = None  #: feature names, if they were given
 
     def __init__(self, points: TableLike, weights: ArrayLike | None = None) -> None:
-        if hasattr(points, "shape") and hasattr(
-            points, "toarray"
-        ):  # sparse, and not yet made dense
+        if hasattr(points, "toarray") and hasattr(points, "shape"):  # before it is made dense
             feature_count("the number of features in points", points.shape[-1])
         rows, self.columns = context_rows(points, None, None)
         self.dim = feature_count("the number of features in points", rows.shape[1])

@@ -137,6 +137,13 @@ def test_save_keeps_the_old_file_if_the_new_one_would_not_load(spoilt, tmp_path)
     assert cmrup.load(tmp_path / "p.json").round == 0 and os.listdir(tmp_path) == ["p.json"]
 
 
+def test_a_rule_that_load_would_not_know_is_not_saved(tmp_path):
+    class Mine(cmrup.TheoremDelta): ...
+
+    with pytest.raises(ValueError, match=r"nothing was saved.*Mine"):
+        cmrup.CMRUP(10, **KNOWN, delta=Mine(2, 1)).save(tmp_path / "p.json")
+
+
 def interrupt_after(method, policy, monkeypatch):
     """Ctrl-C when the method has done its work, but its caller has not."""
     original = getattr(type(policy), method)

@@ -5,7 +5,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...engine.grid import Grid
 from ...engine.jit import Array, compiled, dot, inlined
 from ...formulas import DIRECT, EXPLORE, WAIT, log_horizon, signal
 from ...policy import CMRUP
@@ -21,15 +20,6 @@ class Gate(NamedTuple):
     limit: float  # (Δ/β)², the greatest leverage at which the policy relies on û
     max_price: float
     reach: float  # c; or ∞, to explore on all of [0, B]
-
-
-class _Probing(NamedTuple):
-    """What CMRUP's rounds need, besides the buyers."""
-
-    grid: Grid
-    k: Any
-    drawn: Array
-    cusum: Array
 
 
 class Certificate(NamedTuple):

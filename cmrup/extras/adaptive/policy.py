@@ -169,7 +169,7 @@ class AdaptiveCMRUP(CMRUP):
         self._check_contexts(contexts)
         prices = self._rng.random(len(contexts))  # uniform draws, until they are replaced
         notes = blank_notes(len(contexts), trace)
-        probing = gate._Probing(self._grid, self._k, NO_DRAWS, self._watch.cusum)
+        probing = (self._grid, self._k, NO_DRAWS, self._watch.cusum)
         modes = gate.batch(self._fit, self._gate, probing, contexts, valuations, prices, notes)
         self._set(theta=self._fit.theta.copy())
         rows = np.flatnonzero(modes == EXPLORE)
@@ -203,13 +203,6 @@ class AdaptiveCMRUP(CMRUP):
             found = self._stage1.diagnose(self.columns, gated=True, unanswered=unanswered)
             for key, message in found.items():
                 self._warn(message, key=key)
-
-    def _compile(self) -> None:
-        super()._compile()
-        fit = tuple(empty_fit(1, 0.0))
-        x = np.ones(1)
-        _, low, high = gate.decide(fit, tuple(self._gate), x)
-        gate.learn(fit, tuple(self._gate), x, low, high, 1.0)
 
     def _warmup_length(self) -> int:
         return 0

@@ -45,8 +45,7 @@ class Queue:
         if t in self.passed:  # its turn has come already
             self.line[t] = self.passed.pop(t)
             self.line.move_to_end(t, last=False)
-        x, low, high, _ = self.line[t]
-        self.line[t] = _Offer(x, low, high, float(sold))
+        self.line[t] = self.line[t]._replace(answer=float(sold))
 
     def cancel(self, t: int) -> None:
         self.line.pop(t, None)
