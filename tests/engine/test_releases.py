@@ -150,6 +150,16 @@ def test_a_pickle_of_a_savable_policy_carries_on_or_is_refused_with_the_remedy(r
     np.testing.assert_allclose(carry_on(policy), carry_on(as_saved), rtol=1e-7)
 
 
+def test_a_refused_pickle_says_which_version_made_it(monkeypatch):
+    with pytest.raises(ValueError, match=r"cmrup\D+0\.1\.0"):
+        unpickled("4558373", "CMRUP")
+    ours, version = pickle.dumps(POLICIES["CMRUP"](10)), cmrup.__version__
+    monkeypatch.setattr("cmrup.engine.base._LAYOUT", "a later one")
+    monkeypatch.setattr("cmrup.__version__", "99.0")
+    with pytest.raises(ValueError, match=rf"cmrup\D+{re.escape(version)}"):
+        pickle.loads(ours)
+
+
 @quiet
 @stored(["box market", "finite market", "ordered market"])
 def test_a_pickled_market_has_the_same_buyers(release, name):
