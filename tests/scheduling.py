@@ -22,9 +22,16 @@ QUICK = [
 ]
 # These start first, so that no core is left with a long file at the end.
 LONGEST = [
-    "comparison.ipynb",
-    "adaptive.ipynb",
+    "test_pages.py",
+    "test_site.py",
     "experiments.ipynb",
+    "comparison.ipynb",
+    "guard.ipynb",
+    "adaptive.ipynb",
+    "variants.ipynb",
+    "refit.ipynb",
+    "test_referee.py",
+    "test_compilation.py",
 ]
 MAX_WORKERS = 4
 
@@ -37,13 +44,18 @@ def pytest_addoption(parser):
     parser.addoption("--quick", action="store_true", help="run the core tests and one lemma")
 
 
-@pytest.hookimpl(tryfirst=True)
+@pytest.hookimpl(wrapper=True)  # so that it comes before xdist's own
 def pytest_cmdline_main(config):
+    if config.option.quick:
+        config.args = [str(config.rootpath / path) for path in QUICK]
+        config.option.nbval = True
+    if hasattr(config.option, "numprocesses") and not hasattr(config, "workerinput"):
+        _share_out(config)
+    return (yield)
+
+
+def _share_out(config):
     option = config.option
-    if option.quick:
-        config.args, option.nbval = [str(config.rootpath / path) for path in QUICK], True
-    if not hasattr(option, "numprocesses") or hasattr(config, "workerinput"):
-        return  # xdist is not installed, or this is one of its workers
     many = option.quick or (option.nbval and any(Path(arg).is_dir() for arg in config.args))
     if many and option.numprocesses is None and not option.usepdb:
         option.numprocesses = min(os.cpu_count() or 1, MAX_WORKERS)

@@ -80,7 +80,8 @@ def tab(browser):
 
 
 def show(page, url, viewport=PHONE):
-    page.goto("about:blank")
+    if page.url != "about:blank":
+        page.goto("about:blank")
     page.set_viewport_size(viewport)
     page.emulate_media(media="screen")
     page.goto(url)

@@ -80,6 +80,9 @@ def lemma(browser, site):
 def popup(browser, site):
     with visit(browser, site, "index") as (page, _):
         page.context.add_init_script(BORROW_PYTHON)
+        page.context.route(
+            "**/tex-chtml.js", lambda route: route.abort()
+        )  # no box has formulas
         with page.expect_popup() as opened:
             page.evaluate("void open(location.href)")
         opened.value.wait_for_load_state()
