@@ -26,6 +26,7 @@ def test_the_readme_example_runs_from_an_installed_copy(tmp_path):
     script = (
         f"import sys; sys.path.insert(0, {str(site)!r})\n{example}\n"
         f"assert cmrup.__file__.startswith({str(site)!r})\n"
+        "from importlib.metadata import version; assert version('cmrup') == cmrup.__version__\n"
         "from cmrup_book.rivals import contest; assert contest.tuned_settings('cliff', 4000)\n"
         "from cmrup_book import studies; assert studies.stored('lower-bound')\n"
         f"assert studies.__file__.startswith({str(site)!r})"

@@ -46,6 +46,8 @@ jobs:
           python-version: ${{ matrix.python }}
       - run: python -m pip install -r requirements.txt
       - run: python -m pytest --quick
+      - if: matrix.os == 'ubuntu-latest'  # `examine` reads bytecode, which changes with Python
+        run: python -m pytest tests/book/test_{referee,theorem,edits}.py
 
   site:
     if: inputs.publish

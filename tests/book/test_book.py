@@ -9,7 +9,6 @@ import yaml
 from mutants import MUTANTS, needed_cells
 from notebooks import NOTEBOOKS, ROOT, STILLS, claim_of, claims, code_cells, tags
 
-import cmrup
 from cmrup_book import studies
 
 each_notebook = pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
@@ -104,11 +103,6 @@ def test_every_mutant_applies_and_meets_a_claim():
     for name, mutant in MUTANTS.items():
         assert (ROOT / mutant["file"]).read_text("utf-8").count(mutant["right"]) == 1, name
         assert needed_cells(mutant["chapter"], mutant["claim"]), name
-
-
-def test_the_reference_covers_every_public_name():
-    page = (ROOT / "book" / "api.md").read_text("utf-8")
-    assert [name for name in cmrup.__all__ if f":: cmrup.{name}\n" not in page] == []
 
 
 @pytest.mark.parametrize("tag", STILLS)

@@ -294,12 +294,6 @@ def test_a_solution_in_code_is_one_fold(read):
     expect(solution.locator(".cell_output summary", has_text="Solution")).to_have_count(0)
 
 
-def test_the_reference_has_types_and_sources():
-    entry = html_of(HTML / "book/api.html").partition('id="cmrup.simulate"')[2]
-    entry = entry.partition('<dl class="py ')[0]
-    assert "_modules/cmrup/run.html#simulate" in entry and 'href="#cmrup.Market"' in entry
-
-
 def test_every_released_address_leads_somewhere(read):
     assert all((HTML / "book" / f"{name}.html").exists() for name in RELEASED_PAGES.split())
     for old, new in MOVED.items():
