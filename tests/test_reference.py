@@ -28,7 +28,6 @@ ANYTHING = {
     "cmrup.Run.trace",
 }
 PENDING = tuple(f"cmrup.RefitUCB.{name}:" for name in ("learn", "demand", "best_price"))
-PENDING += ("cmrup_book.rivals.contest.SCREENING_RUNS",)
 
 
 @functools.cache
