@@ -12,7 +12,7 @@ import cmrup
 
 ROUNDS = 4000
 LENGTH = 3000  # of a log
-SEEDS = range(700, 705)  # the test was tuned on seeds 0 to 11
+SEEDS = range(700, 708)  # the test was tuned on seeds 0 to 19 and 100 to 102
 CLEAN_SEEDS = range(700, 720)
 MAX_PRICE = 200
 THETA = np.array([20.0, -10, 8])
@@ -127,14 +127,14 @@ def play(policy, x, values, batch=1):
 
 
 def after_log(market, kind, length, seed, batch=1):
-    """The per cent lost in the next rounds, and whether the log was doubted."""
+    """The per cent lost in the next rounds, and whether the log was set aside."""
     rng, policy = np.random.default_rng(seed), cmrup.RefitUCB(None, 3, MAX_PRICE, seed)
     live = buyers(market, rng, ROUNDS)
     if kind:
         with warnings.catch_warnings(action="ignore", category=cmrup.PricingWarning):
             policy.learn(*LOGS[kind](buyers(market, rng, length), rng.uniform(25, 60, length)))
-    prices, doubted = play(policy, live.x, live.values, batch)
-    return per_cent_lost(market, prices, live.u), doubted
+    prices, set_aside = play(policy, live.x, live.values, batch)
+    return per_cent_lost(market, prices, live.u), set_aside
 
 
 def after_change(market, factor, before, seed):
@@ -160,8 +160,8 @@ def tables():
     for kind in LOGS:
         runs = {market: over_seeds(after_log, market, kind, LENGTH).T for market in NOISES}
         cells = [
-            f"{np.mean(lost - unaided[market]):+.1f} ({doubted.sum():.0f})"
-            for market, (lost, doubted) in runs.items()
+            f"{np.mean(lost - unaided[market]):+.1f} ({set_aside.sum():.0f})"
+            for market, (lost, set_aside) in runs.items()
         ]
         harm.append([kind, *cells])
 
@@ -174,7 +174,7 @@ def tables():
         alarms.append([f"{length:,}", *(f"{run[:, 1].sum():.0f}" for run in runs)])
 
     changes = [["valuations times", *NOISES]]
-    for factor in 0.1, 0.8, 1.1, 1.3, 3:
+    for factor in 0.1, 0.8, 0.9, 1.1, 1.3, 3:
         means = [
             over_seeds(after_change, market, factor, ROUNDS).mean(axis=0) for market in NOISES
         ]

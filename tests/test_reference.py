@@ -27,7 +27,6 @@ ANYTHING = {
     "cmrup.Run: trace",  # with `| None`, a type checker would refuse `run.trace.price`
     "cmrup.Run.trace",
 }
-PENDING = tuple(f"cmrup.RefitUCB.{name}:" for name in ("learn", "demand", "best_price"))
 
 
 @functools.cache
@@ -167,7 +166,7 @@ def is_offered(kind, name, shown):
 
 def test_every_entry_has_a_docstring_and_types():
     assert len(list(entries())) == PAGE.count(".. auto") > 0
-    found = [flaw for flaw in flaws() if not flaw.startswith(PENDING)]
+    found = list(flaws())
     assert not found, "\n".join(found)
 
 

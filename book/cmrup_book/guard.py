@@ -56,11 +56,11 @@ class Guarded(Policy):
         self.policy = policy
         known = horizon, dim, max_price, noise_bound
         #: Plays Stage 1 and the probes, and never hears of a lent round.
-        self.prober = ExtendedCMRUP(
+        self.prober: ExtendedCMRUP = ExtendedCMRUP(
             *known, seed=seed, delta=delta, redirect="balanced", warmup=0
         )
         self.prober._warn = self._warn  # type: ignore[method-assign]
-        self.debt = 0.0  #: W, the lent rounds' charges less their revenue
+        self.debt: float = 0.0  #: W, the lent rounds' charges less their revenue
         self._behind: dict[int, tuple[Any, float]] = {}  # by round: the inner quote, its charge
         self._cells: list[tuple[float, float]] = []  # each w_(j+1), with its optimistic demand
 

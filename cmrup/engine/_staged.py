@@ -11,8 +11,10 @@ from .grid import COUNT, SALES, Grid
 from .inputs import named_vector, vector
 from .jit import Array
 from .rounds import summarise_all
+from .settings import EXTENDED_OPTIONS, guard_arguments
 
 
+@guard_arguments(*EXTENDED_OPTIONS)  # a price_cap that did nothing would be a wrong price
 class _Staged(Policy):
     # `CMRUP` sets these, and says what they are.
     noise_bound: float

@@ -92,13 +92,15 @@ def test_every_entry_links_to_its_source_and_back(page):
         assert block.a["href"].endswith(f"api.html#{signature['id']}")
 
 
-def test_every_entry_has_its_text(page):
+def test_every_entry_has_its_text_and_every_field_its_type(page):
     def has_text(description):
         return description.find("p", recursive=False)
 
     entries = page("api.html").select("dl.py")
     assert [each.dt["id"] for each in entries if not has_text(each.dd)] == []
     assert "Alias for field" not in page("api.html").text  # a named tuple's own filler
+    fields = page("api.html").select("dl.attribute > dt, dl.property > dt")
+    assert [field["id"] for field in fields if ": " not in field.text] == []
 
 
 def test_types_are_short_and_link_to_their_entries(page):

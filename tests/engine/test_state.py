@@ -120,6 +120,8 @@ def test_an_extensions_option_is_pointed_to_its_class(kind):
     for name in extra:
         with pytest.raises(TypeError, match=f"ExtendedCMRUP takes {name}"):
             kind(10, **KNOWN, **{name: 2})
+        with pytest.raises(AttributeError, match=f"{name} cannot be changed"):
+            setattr(kind(10, **KNOWN), name, 2)
     with pytest.raises(TypeError, match=r"keyword argument 'colour'$"):
         kind(10, **KNOWN, colour=2)
 

@@ -60,9 +60,9 @@ def test_a_ruinous_theta_lasts_only_its_trial(monkeypatch):
     good, refit = policy.theta, fitting.fit_state
     undone = []
 
-    def ruinous(log, theta, keep, *_):
+    def ruinous(log, theta, keep, _, sources):
         undone.append(keep)
-        return refit(log, theta if keep else -theta, True, False)
+        return refit(log, theta if keep else -theta, True, False, sources)
 
     monkeypatch.setattr(fitting, "fit_state", ruinous)
     ruined = 0

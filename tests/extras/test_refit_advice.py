@@ -52,6 +52,15 @@ def test_the_best_price_sits_under_a_jump_as_the_quotes_do():
     assert np.median(abs(best - by_hand(policy, x, values))) < 0.02
 
 
+@pytest.mark.parametrize("share", [0.08, 0.4])
+def test_the_best_price_is_found_where_most_visitors_would_never_buy(share):
+    """A plain logit says the lowest price of the log, or less."""
+    x, prices, sold = offers(5000)
+    interested = np.random.default_rng(1).random(5000) < share
+    best = learned(x, prices, sold & interested).best_price(BUYER)
+    assert best * ndtr((48 - best) / 6) > 0.95 * 36.3  # the best price, 40.4, earns 36.3
+
+
 def test_asking_matches_names_takes_tables_and_changes_nothing():
     x, prices, sold = offers()
     policy = learned(x, prices, sold)

@@ -5,6 +5,7 @@ import io
 import warnings
 
 import joblib
+import logs
 import numpy as np
 import pytest
 import wrong_logs
@@ -32,34 +33,32 @@ def test_a_wrong_log_is_set_aside_and_a_clean_one_keeps_its_gain(market):
         return np.mean([after_log(market, kind, 3000, seed) for seed in SEEDS], axis=0)
 
     unaided, _ = mean(None)
-    for kind in "valuations were 0.8 times as high", "sold meant declined", "in cents":
-        lost, doubted = mean(kind)
-        assert lost < unaided + 1.5 and doubted == 1
-    lost, doubted = mean("clean")
-    assert lost < unaided and doubted == 0
+    for kind in "valuations were 0.8 times as high", "sold meant declined", "contexts shuffled":
+        lost, set_aside = mean(kind)
+        assert lost < unaided + 1.5 and set_aside == 1
+    lost, set_aside = mean("clean")
+    assert lost < unaided and set_aside == 0
 
 
 @pytest.mark.parametrize(
     ("chance", "within"), [(0.6, True), (0.3, True), (0.9, False), (0.05, False)]
 )
 def test_bets_reach_the_limit_only_if_the_chance_is_beyond_the_bounds(chance, within):
-    """At either bound, the stated rate is at most 4.1% for 500 answers."""
-    rng, x = np.random.default_rng(0), np.zeros(0)
-    bounds = np.tile([[0.3], [0.6]], (2, 1, 1, 1))
+    """The bounds are 0.3 and 0.6. At either, the stated rate is at most 4.1% for 500 answers."""
+    rng = np.random.default_rng(0)
 
     def alarm():
-        bets = _sequential._new_bets(0)
-        return any(
-            _sequential._settle(bets, bounds, x, x, side, 0, sold)
-            for sold in (rng.random(500) < chance).tolist()
-            for side in (0, 1)
-        )
+        fewer = more = _sequential.HEAD_START
+        for sold in (rng.random(500) < chance).tolist():
+            fewer = _sequential.settle(fewer, 1 - 0.3, not sold)
+            more = _sequential.settle(more, 0.6, sold)
+        return max(fewer, more) >= _sequential.LIMIT
 
     share = np.mean([alarm() for _ in range(60)])
     assert share <= 0.05 if within else share == 1
 
 
-@pytest.mark.parametrize("factor", [0.1, 0.8, 1.4])
+@pytest.mark.parametrize("factor", [0.1, 0.9, 1.4])
 def test_after_a_change_it_does_as_well_as_a_fresh_start(factor):
     """A fresh start loses about 1.8% in its first 4,000 rounds."""
     assert after_change("smooth", factor, 4000, 100)[1] < 1.8
@@ -70,10 +69,28 @@ def test_a_rise_is_found_where_every_offer_sells_as_predicted():
     assert np.mean([after_change("no noise", 2, 4000, seed)[1] for seed in SEEDS]) < 4
 
 
+@pytest.mark.parametrize("seed", SEEDS)
+def test_a_rise_is_found_where_the_same_share_of_buyers_still_refuse(seed):
+    policy, live = started(None, "staircase", seed, rounds=12_000)
+    cmrup.replay(policy, live.x[:4000], live.values[:4000])
+    assert play(policy, live.x[4000:], 1.3 * live.values[4000:])[1]
+
+
+@quiet
+def test_a_real_log_whose_batches_stray_from_its_logit_is_kept():
+    x, prices, sold = logs.as_arrays(logs.brands("Tuna", "Tuna.choice")["cosw"])
+    odds, slope = logs.logit_market(x, prices, sold)
+    policy = cmrup.RefitUCB(None, x.shape[1], 3 * prices.max())
+    policy.learn(x, prices, sold)
+    rng = np.random.default_rng(0)
+    rows = rng.integers(len(x), size=1000)
+    assert not play(policy, x[rows], (odds[rows] + rng.logistic(size=1000)) / -slope)[1]
+
+
 def test_it_warns_once_and_deletes_nothing(tmp_path):
     policy, live = started("valuations were 0.8 times as high", rounds=3000)
     values = np.where(np.arange(3000) < 2000, 1, 0.5) * live.values
-    with pytest.warns(cmrup.PricingWarning, match="more often than the log predicted") as said:
+    with pytest.warns(cmrup.PricingWarning, match="not buying as the log predicted") as said:
         prices = cmrup.replay(policy, live.x, values).prices
     assert len(said) == 1 and np.median(prices[-300:]) < 25
     policy.save(tmp_path / "p.json")

@@ -120,11 +120,11 @@ class Log:
         low, high = self._tried(x.to_frame().T).ravel()
         prices = np.linspace(low, high, 400)
         policy = self.fit()
-        chances = [policy.demand(x, prices)]
+        chances = [np.asarray(policy.demand(x, prices))]
         with warnings.catch_warnings(action="ignore", category=PricingWarning):
             for _ in range(_REFITS):
                 rows = np.repeat(np.arange(len(self.sold)), self._resample(rng))
-                chances.append(self.fit(rows).demand(x, prices))
+                chances.append(np.asarray(self.fit(rows).demand(x, prices)))
         best, *others = prices[np.argmax(prices * chances, axis=1)]
         best_range = np.quantile(others, _BAND)
         margin = _TAIL * (high - low)

@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.special import expit, logit
 
+from ...engine.base import DemandCurve
 from ...engine.jit import Array
 from ...engine.phased import FEATURES, SHARE
 from .cells import State, safe_bounds
@@ -14,8 +15,23 @@ from .theta import decreasing
 _FEW_BEYOND = 5  # a price is at the edge if fewer offers were clearly above it, or below it
 
 
-class _Advice:
-    """The lower of the two curves that set the quotes, less the spline's bonus for doubt."""
+def demand_curve(state: State, unit: float) -> DemandCurve:
+    offers, sales = state.cells.offers, state.cells.sales
+    seen = offers > 0
+    rate = np.full(len(offers), np.nan)
+    rate[seen] = decreasing(offers[seen], sales[seen]).x
+    lower = 1 - safe_bounds(offers[::-1], (offers - sales)[::-1])[::-1]  # from the refusals
+    return DemandCurve(
+        offset=(state.cells.offset - state.numbers["shift"]) * unit,
+        rate=rate,
+        lower=np.fmin(lower, rate),
+        upper=np.fmax(safe_bounds(offers, sales), rate),
+        offers=offers.astype(int),
+    )
+
+
+class Advice:
+    """The lower of the two curves that set the quotes, less the spline's bonus."""
 
     def __init__(self, state: State, design: Array, w: Array, contexts: Array) -> None:
         cells = state.cells

@@ -5,33 +5,39 @@ takes a batch's quirks for demand, and can absorb a feature's effect between two
 """
 
 import numpy as np
-from scipy.special import expit
+import scipy
+from scipy.special import expit, logit
 
 from ...engine.jit import Array
 from ...engine.phased import FEATURES, SHARE, SOLD
-from .curve import LINE_DOUBT, SLOPE, _posterior
+from .curve import _LINE_PRIOR, SLOPE, _posterior
 from .offers import STEP, highest_sale
-from .theta import BIN_WIDTH, HIGH, RESIDUALS, Fit, ThetaSearch, _merit
+from .theta import BIN_WIDTH, HIGH, RESIDUALS, Fit, ThetaSearch
 
-EFFECT_DOUBT = 3.0  # the prior standard deviation of the features' joint effect on the log-odds
+EFFECT_PRIOR = 3.0  # the prior standard deviation of the features' joint effect on the log-odds
 LEAST_FALL = 0.2  # in the log-odds, from the mean price to twice that: demand must fall
 LEAST_CHANCE = 1e-4  # of any answer, so that one mistyped offer cannot reject the logit
-REJECTION = 40.0  # the free curve's gain in log-likelihood, over the dispersion, that it takes
+CEILING_COST = 2.0  # the gain in log-likelihood, over the dispersion, that earns a ceiling
+REJECTION = 40.0  # and the free curve's gain, on that scale, that rejects the logit
 
 
-def fit_log(search: ThetaSearch, last: Fit) -> Fit:
-    """The logit's θ, with the sales that it expects; or else the search for θ, begun there."""
-    theta, rates = _regress(search)
+def fit_logit(search: ThetaSearch) -> tuple[Fit, Array | None]:
+    """The fit at the logit's θ, and the logit's rate in every bin, unless it is rejected."""
+    theta, odds = _regress(search)
     fit = search.evaluate(search.log, theta)
-    rates = rates[fit.seen]
-    gain = _log_likelihood(fit, fit.rates) - _log_likelihood(fit, rates)
-    if gain > REJECTION * _dispersion(fit):
-        return search.climb(max(last, fit, key=_merit))
-    return fit._replace(sales=fit.offers * rates)
+    dispersion = _dispersion(fit)
+
+    def loss(rates: Array) -> float:
+        return -log_likelihood(fit, rates[fit.seen]) / dispersion
+
+    rates, capped = expit(odds), _with_ceiling(fit, odds)
+    if loss(capped) + CEILING_COST < loss(rates):
+        rates = capped
+    return fit, None if loss(rates) > loss(fit.demand()) + REJECTION else rates
 
 
 def _regress(search: ThetaSearch) -> tuple[Array, Array]:
-    """θ, and the chance of a sale in every bin of residuals."""
+    """θ, and the log-odds of a sale in every bin of residuals."""
     in_reach = HIGH * STEP * highest_sale(search.log) or np.inf  # far beyond any quote
     log = search.log[search.log[:, SHARE] <= in_reach]
     mean_price = max(log[:, SHARE].mean(), BIN_WIDTH)
@@ -39,19 +45,34 @@ def _regress(search: ThetaSearch) -> tuple[Array, Array]:
     ones = np.ones(len(log))
 
     # As for the spline, the columns are scaled so that each weight has a standard normal prior.
-    line = np.column_stack([ones, w]) * LINE_DOUBT
-    basis = search.basis * EFFECT_DOUBT / np.sqrt(max(search.basis.shape[1], 1))
+    line = np.column_stack([ones, w]) * _LINE_PRIOR
+    basis = search.basis * EFFECT_PRIOR / np.sqrt(max(search.basis.shape[1], 1))
     design = np.hstack([line, (log[:, FEATURES] - search.centre) @ basis])
     weights = _posterior(design, w, ones, log[:, SOLD]).weights
-    on_line, on_features = np.split(weights, [len(LINE_DOUBT)])
+    on_line, on_features = np.split(weights, [len(_LINE_PRIOR)])
 
-    level, extra_slope = on_line * LINE_DOUBT
-    steepness = max(-(SLOPE + extra_slope), LEAST_FALL) / mean_price
+    level, extra_slope = on_line * _LINE_PRIOR
+    steepness = max(abs(SLOPE + extra_slope), LEAST_FALL) / mean_price
     theta = basis @ on_features / steepness
-    return theta, expit(level - steepness * (RESIDUALS - mean_price))
+    return theta, level - steepness * (RESIDUALS - mean_price)
 
 
-def _log_likelihood(fit: Fit, rates: Array) -> float:
+def _with_ceiling(fit: Fit, odds: Array) -> Array:
+    """The likeliest logit for a market in which only some of the visitors would buy at all."""
+    odds = odds - np.average(odds[fit.seen], weights=fit.offers)
+
+    def curve(weights: Array, odds: Array) -> Array:
+        ceiling, level, steepness = weights
+        return expit(ceiling) * expit(level + abs(steepness) * odds)
+
+    start = [logit(fit.rates[0].clip(LEAST_CHANCE, 0.9)), 0, 2]  # a ceiling steepens the fall
+    best = scipy.optimize.minimize(
+        lambda w: -log_likelihood(fit, curve(w, odds[fit.seen])), start
+    )
+    return curve(best.x, odds)
+
+
+def log_likelihood(fit: Fit, rates: Array) -> float:
     rates = rates.clip(LEAST_CHANCE, 1 - LEAST_CHANCE)
     return float(fit.sales @ np.log(rates) + (fit.offers - fit.sales) @ np.log(1 - rates))
 

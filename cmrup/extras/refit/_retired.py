@@ -27,17 +27,7 @@ TYPICAL, MEAN = 6, 7
 SLICES = 32
 EVIDENCE = 4.0
 # Today's names for the rows of the table, and for the entries of the clock.
-ROWS = (
-    "offset",
-    "centre",
-    "reach",
-    "offers",
-    "sales",
-    "new_offers",
-    "new_sales",
-    "smooth",
-    "safe",
-)
+ROWS = [name for name in cells.Cells._fields if name not in ("width", "old_sales")]
 COUNTS = ("answers", "stale", "shortfall", "unfamiliar")
 
 

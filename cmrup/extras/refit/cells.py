@@ -8,7 +8,7 @@ import scipy
 
 from ...engine.base import NO_ARM
 from ...engine.jit import Array, compiled, inlined
-from ._sequential import _AUDITS, _FEWER, _LOG, _MORE, _settle, _suspicion
+from ._sequential import DEAR, FEWER, LIMIT, LOG, MORE, MORE_WHEN_DEAR, audit_chances, settle
 from .features import Ranges, leverage, predict
 from .offers import STEP
 from .theta import BIN_WIDTH, BINS, RESIDUALS, Fit
@@ -27,7 +27,6 @@ MAX_PROBING = 0.25  # up to this limit
 PROBE_LOW, PROBE_HIGH = -0.75, 1.5  # a probe moves the price by this many of its cell's reaches
 TAIL, TAIL_POWER = 3.0, 6  # a few go further up, in case the fall is not where it seems
 MAX_MOVE = 0.25  # and all move by less than this share of the price
-_CLEAR = 0.7  # an audit goes where demand is surely under, or over, this share of the quote's
 SCARCE = 0.5  # sales are scarce below this rate
 RANDOM_QUOTES = 12  # between refits, so many unfamiliar contexts get a random price
 SLACK = 2.0  # missing sales, beyond the root of the offers, that bring an update forward
@@ -76,8 +75,8 @@ class State(NamedTuple):
     mean: Array
     best_cells: Array  # at the ends of the BRACKETS, as û goes from −spread to spread
     numbers: Array  # one record of NUMBERS, which compiled code can change in place
-    bounds: Array = np.zeros((0, 0, 0, 0))  # this and `bets` are the sequential test's
-    bets: Array = np.zeros((0, 0, 0))
+    bounds: Array = np.zeros((0, 0, 0))  # this and `bets` are the sequential test's
+    bets: Array = np.zeros((0, 0))
 
 
 @inlined
@@ -103,8 +102,8 @@ def choose_price(state: State, x: Array, draw: float) -> tuple[float, int]:
         cell = _best_cell(state, _every_cell(state), u_hat, True)
     elif 1 - draw < probing:  # the same draw, from its other end
         cell = _probe(cells, cell, u_hat, (1 - draw) / probing)
-    elif len(state.bounds) > _LOG or (len(state.bounds) and draw < MAX_PROBING):
-        cell = _audit(state, x, cell, top - u_hat, draw)
+    elif len(state.bounds):
+        cell = _audit(state, cell, top - u_hat, draw)
 
     price = u_hat + cells.offset[cell]
     if price + cells.width[cell] > top:  # the cell holds the highest price allowed
@@ -113,30 +112,28 @@ def choose_price(state: State, x: Array, draw: float) -> tuple[float, int]:
 
 
 @inlined
-def _audit(state: State, x: Array, cell: int, highest: float, draw: float) -> int:
-    """The cell, or under suspicion the nearest at which an answer could show the evidence wrong.
+def _audit(state: State, cell: int, highest: float, draw: float) -> int:
+    """The cell, or now and then the nearest at which an answer could show the evidence wrong.
 
     A price that is too low sells as predicted, and of one above all others nothing is predicted.
     """
-    cells, bounds = (
-        state.cells,
-        state.bounds[-1, -1],
-    )  # the log's if there is one, for all buyers
-    clearly = _CLEAR * min(cells.smooth[cell], cells.safe[cell])
-    above = below = cell
-    while above < len(cells.offset) and bounds[_MORE, above] > clearly:
-        above += 1
-    while below >= 0 and bounds[_FEWER, below] < clearly:
-        below -= 1
-    if above < len(cells.offset) and cells.offset[above] + cells.width[above] <= highest:
-        suspicion = _suspicion(state.bets, state.bounds, state.ranges.typical, x, _MORE, above)
-        if draw < _AUDITS * suspicion:
-            return above
-    if len(state.bounds) > _LOG and 0 <= below < cell:  # a lower price costs little
-        suspicion = _suspicion(state.bets, state.bounds, state.ranges.typical, x, _FEWER, below)
-        if draw < suspicion:
-            return below
+    cells, bounds = state.cells, state.bounds[-1]  # the log's, if there is one
+    up, down = audit_chances(state.bets, len(state.bounds) > LOG, state.numbers[0]["answers"])
+    level = DEAR * _promise(cells, cell)
+    if draw < up:
+        for j in range(cell, len(cells.offset)):
+            if bounds[MORE, j] <= level and cells.offset[j] + cells.width[j] <= highest:
+                return j
+    if draw < down:
+        for j in range(cell, -1, -1):
+            if bounds[FEWER, j] >= level:
+                return j
     return cell
+
+
+@inlined
+def _promise(cells: Cells, cell: int) -> float:
+    return min(cells.smooth[cell], cells.safe[cell])
 
 
 @inlined
@@ -165,7 +162,7 @@ def _best_cell(state: State, among: tuple[int, int], u_hat: float, safe: bool) -
         price = u_hat + cells.offset[j]
         if price > top:
             break
-        demand = cells.safe[j] if safe else min(cells.safe[j], cells.smooth[j])
+        demand = cells.safe[j] if safe else _promise(cells, j)
         score = min(price + cells.width[j], top) * demand
         if score > most or price <= floor:  # the floor lies in the last such cell
             best, most = j, score
@@ -205,7 +202,7 @@ def count_answer(state: State, x: Array, share: float, cell: int, sold: bool) ->
     cells.new_sales[cell] += sold
     now["answers"] += 1
     now["stale"] += 1
-    now["shortfall"] += min(cells.smooth[cell], cells.safe[cell]) - sold
+    now["shortfall"] += _promise(cells, cell) - sold
     # The update is slow, so it waits for √t answers, unless sales are clearly falling short.
     falling_short = now["shortfall"] > SLACK + math.sqrt(now["stale"])
     if now["stale"] ** 2 >= now["answers"] or falling_short:
@@ -214,16 +211,23 @@ def count_answer(state: State, x: Array, share: float, cell: int, sold: bool) ->
 
 @inlined
 def _test_answer(state: State, x: Array, share: float, sold: float) -> bool:
-    """Whether this answer makes the sequential test reject a source of evidence."""
+    """Whether this answer makes the sequential test reject a source. `sold` is NaN if unknown."""
     value, outlier = predict(state.ranges, state.theta, x)
     if outlier or leverage(state.whiten, state.mean, x) > 1:
         return False  # the fit promises nothing about it
-    residual = share - value + state.numbers[0]["shift"]
-    cell = _cell_at(state.cells, residual)
-    above = cell + (residual > state.cells.offset[cell] + BIN_WIDTH / 2)
-    fewer = _settle(state.bets, state.bounds, state.ranges.typical, x, _FEWER, above, sold)
-    more = _settle(state.bets, state.bounds, state.ranges.typical, x, _MORE, cell, sold)
-    return fewer or more
+    cells, u_hat = state.cells, value - state.numbers[0]["shift"]
+    cell = _cell_at(cells, share - u_hat)
+    above = cell + (share - u_hat > cells.offset[cell] + BIN_WIDTH / 2)
+    best = _best_cell(state, _bracket(state, u_hat), u_hat, False)
+    dear = state.bounds[-1, MORE, cell] <= DEAR * _promise(cells, best)
+    more = MORE_WHEN_DEAR if dear else MORE
+    rejected = False
+    for source in range(len(state.bounds)):
+        bets, bounds = state.bets[source], state.bounds[source]
+        bets[FEWER] = settle(bets[FEWER], 1 - bounds[FEWER, above], sold == 0)
+        bets[more] = settle(bets[more], bounds[MORE, cell], sold == 1)
+        rejected |= max(bets[FEWER], bets[more]) >= LIMIT
+    return rejected
 
 
 @inlined

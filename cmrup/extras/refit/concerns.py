@@ -2,9 +2,10 @@
 
 from ...engine.jit import Array
 from ...engine.phased import FEATURES, SHARE, SOLD
+from ._evidence import Evidence
 from .offers import varied
 
-LULL = 500  # refusals in a row mean that nobody buys
+_NO_SALES = LULL = 500  # refusals in a row mean that nobody buys
 RECENT = 200  # answers show whether everybody does
 TOP = 0.9  # a price is at the top if it is this far from the floor to the cap
 MOST_AT_TOP = 0.5  # so large a share of offers at the top is suspect,
@@ -39,7 +40,7 @@ _UNTRIED = (
     "from it. Only offers at other prices can tell."
 )
 _DISAGREES = (
-    "The answers disagree with the fit: by round {:,}, buyers were buying {} often than {} "
+    "The answers disagree with the fit: by round {:,}, buyers were clearly not buying as {} "
     "predicted. The policy has set that evidence aside, and learns afresh. {}"
 )
 _SOURCES = (
@@ -60,6 +61,37 @@ ONLY_SALES = (
 )
 
 
+class _Watched(Evidence):
+    _refusal_answers = _refusal_round = 0  # when a refusal was last seen
+
+    def _check(self) -> None:
+        """Warn of answers from which no good price can be learned."""
+        log = self._rows()
+        window = _NO_SALES + self._delay  # late refusals come in heaps
+        in_order = len(log) - (self._logs[-1][1] if self._logs else 0)
+        if nobody_buys(log[:, SOLD], in_order, window):
+            self._warn(NOBODY.format(window), "nobody-buys")
+
+        # Since the last refusal:
+        sales = len(log) - self._refusal_answers
+        rounds = self.round - self._refusal_round
+        unanswered = rounds - sales - self._delay
+        # An open quote may yet be refused by timeout. A cancelled one never will.
+        overdue = unanswered - (len(self._open) if rounds < TIMEOUT else 0)
+        log_of_sales = not self._refusal_answers and self._logged >= MANY
+        if not log[self._refusal_answers :, SOLD].all():
+            self._refusal_answers = len(log)
+            self._refusal_round = self.round
+        elif log_of_sales or only_sales(sales, overdue, rounds, self._refusal_round):
+            self._warn(ONLY_SALES, "only-sales")
+
+        capped = self._scale.cap < self.max_price
+        most = MOST_AT_CAP if capped else MOST_AT_TOP
+        refusals_are_in = unanswered < FEW and self.round >= 2 * self._delay
+        if refusals_are_in and everybody_buys(log, *self._allowed(), most):
+            self._warn(EVERYBODY.format(self._scale.cap), "everybody-buys")
+
+
 def is_flat(log: Array, own: int, rounds: int) -> bool:
     """Too few prices vary, given the features. `own` of the rows are the policy's answers."""
     # Offers that stand in for quotes are excused: late quotes vary little.
@@ -69,7 +101,7 @@ def is_flat(log: Array, own: int, rounds: int) -> bool:
 
 
 def nobody_buys(sold: Array, own: int, window: int) -> bool:
-    """`own` of the last answers came in the order of time. A lull must be long for its market."""
+    """`own` of the last answers came in the order of time. The gap must be long for its market."""
     if len(sold) < window or sold[-window:].any():
         return False
     expected_sales = window * sold.mean()

@@ -11,13 +11,13 @@ from .cells import Cells
 
 KNOTS, MAX_JUMPS = 20, 8
 SLOPE = -4.0  # the prior slope of the log-odds in w
-LINE_DOUBT = (3.0, 6.0)  # the prior standard deviations of the intercept and of that slope
+_LINE_PRIOR = LINE_DOUBT = (3.0, 6.0)  # the prior deviations of the intercept and of that slope
 ROUGHNESS = (10.0, 100.0, 1000.0, 10000.0)  # the variance of the slope's drift; the data choose
 JUMP_SIZE = 2.0  # the prior standard deviation of a step in the log-odds
 JUMP_SCORE = 1.5  # a step is tried if its score statistic is at least this
 JUMP_COST = 3.0  # the gain in log-evidence that earns a step its place
 OPTIMISM = 1.4  # posterior standard deviations
-MAX_BONUS = 0.5  # in log-odds. Far from the data doubt is boundless, and would set the price
+MAX_BONUS = 0.5  # in log-odds. Far from the data σ is boundless, and would set the price
 NEWTON_STEPS, HALVINGS = 30, 20  # the most of each in one fit
 CONVERGED = 1e-3  # a step that promises less log-posterior than this is not taken
 
@@ -41,7 +41,7 @@ def choose_design(w: Array, offers: Array, sales: Array) -> Array:
     edges = np.unique(w[cells + np.linspace(0, cells - 1, KNOTS + 1).astype(int)])
     knots = (edges[1:] + edges[:-1]) / 2
     hinges = np.maximum(np.sign(knots) * (w[:, None] - knots), 0) * np.sqrt(np.diff(edges))
-    line = np.column_stack([np.ones(len(w)), w]) * LINE_DOUBT
+    line = np.column_stack([np.ones(len(w)), w]) * _LINE_PRIOR
     steps = np.tile(JUMP_SIZE * np.tri(cells)[:, 1:], (2, 1))
 
     def best_with(jumps: list[int]) -> tuple[Array, Posterior]:
@@ -69,10 +69,10 @@ def choose_design(w: Array, offers: Array, sales: Array) -> Array:
 
 
 def optimistic_curve(design: Array, w: Array, offers: Array, sales: Array) -> Array:
-    """Demand at each cell's offset: the posterior mode, raised by a bonus for doubt."""
+    """Demand at each cell's offset: the posterior mode, raised by a bonus for uncertainty."""
     fit = _posterior(design, w, offers, sales)
-    doubt = np.sqrt(np.sum(design @ fit.covariance * design, axis=1))
-    bonus = np.minimum(OPTIMISM * doubt, MAX_BONUS)
+    deviation = np.sqrt(np.sum(design @ fit.covariance * design, axis=1))
+    bonus = np.minimum(OPTIMISM * deviation, MAX_BONUS)
     return expit(SLOPE * w + design @ fit.weights + bonus)[len(w) // 2 :]
 
 

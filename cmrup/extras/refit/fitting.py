@@ -6,23 +6,33 @@ import numpy as np
 
 from ...engine.jit import Array, dot, dot_rows
 from ...engine.phased import FEATURES, SHARE, SOLD
-from ._logit import fit_log
-from ._sequential import _LOG, _find_bounds
+from ._logit import fit_logit, log_likelihood
+from ._sequential import LOG, OWN, find_bounds, new_bets
 from .cells import BRACKETS, NUMBERS, Cells, State, make_cells
 from .features import Ranges, find_leverage, find_ranges, near_misses
 from .offers import STEP, highest_sale
-from .theta import BIN_WIDTH, ThetaSearch
+from .theta import BIN_WIDTH, RESIDUALS, ThetaSearch, _merit
+
+_RIVAL_GAIN = 10  # in log-likelihood, plus one for each feature: more than chance gives
 
 
 def fit_state(
-    log: Array, theta: Array, keep_theta: bool, mostly_logged: bool, own: Any = ()
+    log: Array, theta: Array, keep_theta: bool, mostly_logged: bool, sources: Any = ()
 ) -> State:
-    """A `mostly_logged` log holds more offers from `learn` than the policy has made quotes."""
-    ranges, usual = find_ranges(log, own)
-    search = ThetaSearch(usual)
+    """A `mostly_logged` log holds more offers from `learn` than the policy has made quotes.
+
+    `sources` has the rows of each source that the sequential test is to judge.
+    """
+    ranges, usual = find_ranges(log, sources[OWN] if len(sources) > LOG else ())
+    search, logit = ThetaSearch(usual), None
     fit = search.evaluate(usual, theta)
-    if not keep_theta:
-        fit = fit_log(search, fit) if mostly_logged else search.climb(fit)
+    if mostly_logged and not keep_theta:
+        start, logit = fit_logit(search)
+        fit = max(fit, start, key=_merit)
+    if logit is not None:
+        fit = start._replace(sales=start.offers * logit[start.seen])
+    elif not keep_theta:
+        fit = search.climb(fit)
 
     shift = dot(search.centre, fit.theta)
     u_hat = dot_rows(usual, fit.theta) - shift
@@ -32,7 +42,7 @@ def fit_state(
     numbers["ceiling"] = STEP * highest_sale(log)
     numbers["answers"] = len(usual)
     whiten, mean = find_leverage(near_misses(usual, fit.demand()[fit.bins]))
-    return State(
+    state = State(
         theta=fit.theta,
         cells=make_cells(fit, -u_hat.max(), 1 - u_hat.min()),
         ranges=ranges,
@@ -40,27 +50,43 @@ def fit_state(
         mean=mean,
         best_cells=np.zeros(BRACKETS + 1, int),
         numbers=numbers,
+        bets=new_bets(),
     )
+    bounds = np.array([_bounds(state, rows, source) for source, rows in enumerate(sources)])
+    if logit is not None and len(sources) > LOG:
+        # A log's batches can stray far from the logit, and it is the logit that sets prices.
+        expected = np.interp(state.cells.offset, RESIDUALS, logit)
+        lower, upper = bounds[LOG, :, :-1]
+        lower[:], upper[:] = np.minimum(lower, expected), np.maximum(upper, expected)
+    return state._replace(bounds=bounds) if len(sources) else state
 
 
 def _bounds(state: State, rows: Array, source: int) -> Array:
-    """The sequential test's bounds from a source's rows: for each feature's halves, and for all."""
-    x, (low, typical, high) = rows[:, FEATURES], state.ranges
-    usual = np.logical_and.reduce((low <= x) & (x <= high), axis=1)
+    rows = _usual(state, rows)
     residuals = rows[:, SHARE] - dot_rows(rows, state.theta) + state.numbers["shift"]
     cell = np.searchsorted(state.cells.offset[1:], residuals + BIN_WIDTH / 2, side="right")
+    offers, sales, refusals = (
+        np.bincount(cell, weights, len(state.cells.offset))
+        for weights in (None, rows[:, SOLD] == 1, rows[:, SOLD] == 0)
+    )
+    return find_bounds(offers, sales, refusals, source)
 
-    def among(members: Array) -> Array:
-        counted = members, members & (rows[:, SOLD] == 1), members & (rows[:, SOLD] == 0)
-        offers, sales, refusals = (
-            np.bincount(cell, k, len(state.cells.offset)) for k in counted
-        )
-        return _find_bounds(offers, sales, refusals, source)
 
-    bounds = np.tile(among(usual), (2 * len(typical) + 1, 1, 1))
-    for i, upper in enumerate((x > typical).T if source == _LOG else ()):
-        bounds[2 * i], bounds[2 * i + 1] = among(usual & ~upper), among(usual & upper)
-    return bounds
+def _rival_theta(state: State, rows: Array) -> Array | None:
+    """A θ that these rows clearly prefer to the state's, each with its own best curve."""
+    if not len(rows := _usual(state, rows)):
+        return None
+    search = ThetaSearch(rows)
+    fit = search.evaluate(rows, state.theta)
+    rival = search.climb(fit)
+    gain = log_likelihood(rival, rival.rates) - log_likelihood(fit, fit.rates)
+    return rival.theta if gain > _RIVAL_GAIN + len(fit.theta) else None
+
+
+def _usual(state: State, rows: Array) -> Array:
+    x, (low, _, high) = rows[:, FEATURES], state.ranges
+    usual = np.logical_and.reduce((low <= x) & (x <= high), axis=1)
+    return rows if usual.all() else rows[usual]
 
 
 def restore_state(saved: dict[str, Any]) -> State:

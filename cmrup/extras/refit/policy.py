@@ -1,12 +1,13 @@
-"""RefitUCB's schedule: when θ and the demand curve are refitted."""
+"""RefitUCB's interface, and its schedule: when θ and the demand curve are refitted."""
 
 import warnings
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ...engine.args import Seed, price_limits
-from ...engine.base import NO_ARM, DemandCurve, Notes, PricingWarning, Quote
+from ...engine.base import NO_ARM, DemandCurve, PricingWarning
 from ...engine.inputs import (
     LARGEST,
     answers,
@@ -16,23 +17,15 @@ from ...engine.inputs import (
     vector,
 )
 from ...engine.jit import Array, compiled
-from ...engine.phased import FEATURES, SHARE, SOLD, PhasedPolicy, Scale, compile_steps, to_tick
+from ...engine.phased import SHARE, SOLD, PhasedPolicy, Scale, compile_steps, to_tick
 from ...engine.settings import setting
-from ...engine.tables import unpack
+from ...engine.tables import TableLike, unpack
 from . import concerns, fitting, offers
-from ._advice import _Advice
-from ._sequential import _LEVELS, _LOG, _OWN, _head_start, _limit, _new_bets, _suspect_a_streak
-from .cells import (
-    _take_answer,
-    _test_answer,
-    choose_price,
-    count_answer,
-    safe_bounds,
-    update_safe_curve,
-)
+from ._advice import Advice, demand_curve
+from ._sequential import HEAD_START, LIMIT, LOG, MORE, OWN, sales_slumped, suspect_a_streak
+from .cells import _take_answer, choose_price, count_answer, update_safe_curve
 from .curve import choose_design, optimistic_curve, relative_prices
 from .features import find_ranges
-from .theta import decreasing
 
 FIRST_QUOTES = 12  # if none of this many random prices sells, max_price may be far too high
 OPENING, OPENING_PER_FEATURE = 20, 4  # random prices before the first fit
@@ -56,12 +49,7 @@ def _count(state: Any, x: Array, share: float, cell: int, sold: bool) -> None:
     count_answer(state, x, share, cell, sold)
 
 
-@compiled
-def _test(state: Any, x: Array, share: float, sold: float) -> bool:
-    return _test_answer(state, x, share, sold)
-
-
-class RefitUCB(PhasedPolicy):
+class RefitUCB(concerns._Watched):
     """This book's own policy: refit θ and the demand curve on all the data as the run goes on.
 
     It is not in the paper and has **no proved guarantee**. It needs no noise bound, no
@@ -85,7 +73,6 @@ class RefitUCB(PhasedPolicy):
 
     price_floor: float | None = setting()
     price_cap: float | None = setting()
-    _scale: Scale  # its unit is the working unit, in which the log and the state give prices
     _saved_as, _needs_horizon = "RefitUCB", False
     _fewest_features = 0
     _steps = compile_steps(choose_price, _take_answer)._replace(learn=_count)
@@ -108,12 +95,10 @@ class RefitUCB(PhasedPolicy):
         self._last_refit = 0
         self._next_refit = FIRST_QUOTES
         self._earlier_refit: int | None = None  # None if revenue since then does not compare
-        self._refusal_answers = 0  # when a refusal was last seen
-        self._refusal_round = 0  # the same moment, counted in rounds
-        self._begin_test()
+        self._restore_evidence({"answers": self._log})
         self._rescale(self._scale.cap / self.max_price)
 
-    def learn(self, contexts: Any, prices: Any, sold: Any) -> None:
+    def learn(self, contexts: TableLike | None, prices: ArrayLike, sold: ArrayLike) -> None:
         """Take in offers that were made elsewhere, at any time. They spend no rounds.
 
         If you posted another price than a quote's, `cancel` the quote and pass the offer here.
@@ -144,7 +129,7 @@ class RefitUCB(PhasedPolicy):
                 self._check()
             self._flush_warnings()
 
-    def demand(self, x: Any, prices: Any) -> Any:
+    def demand(self, x: TableLike | None, prices: ArrayLike) -> Array | float:
         """The fitted chance that context `x` buys at each price. It spends no round.
 
         This is the curve that sets the quotes, without its optimism. For one context the result
@@ -164,7 +149,7 @@ class RefitUCB(PhasedPolicy):
         chance = advice.chance(asked / unit - values)
         return chance if chance.ndim else float(chance)
 
-    def best_price(self, x: Any) -> Any:
+    def best_price(self, x: TableLike | None) -> Array | float:
         """The price with the most revenue by `demand`, for a context or each row of a table.
 
         It spends no round, never explores, and keeps to the limits that quotes do. It warns,
@@ -192,23 +177,9 @@ class RefitUCB(PhasedPolicy):
         with self._lock:
             if not self._step_state:
                 raise ValueError("there is no demand curve until the opening is answered")
-            cells = self._step_state.cells
-            offset = (cells.offset - self._step_state.numbers["shift"]) * self._scale.unit
-            count = cells.offers.copy()
-            sales = cells.sales.copy()
-        seen = count > 0
-        rate = np.full(len(count), np.nan)
-        rate[seen] = decreasing(count[seen], sales[seen]).x
-        lower = 1 - safe_bounds(count[::-1], (count - sales)[::-1])[::-1]  # from the refusals
-        return DemandCurve(
-            offset=offset,
-            rate=rate,
-            lower=np.fmin(lower, rate),
-            upper=np.fmax(safe_bounds(count, sales), rate),
-            offers=count.astype(int),
-        )
+            return demand_curve(self._step_state, self._scale.unit)
 
-    def _advice(self, x: Any) -> _Advice:
+    def _advice(self, x: Any) -> Advice:
         self._require_whole()
         x = [] if x is None and not self.dim else x
         table, _ = unpack("x", x)
@@ -218,34 +189,13 @@ class RefitUCB(PhasedPolicy):
             rows = context_row(x, self.dim, self.columns, self.round + 1)[0][None]
         if not self._step_state:
             raise ValueError(self._why_no_fit())
-        return _Advice(self._step_state, self._design, self._w, rows)
+        return Advice(self._step_state, self._design, self._w, rows)
 
     def _why_no_fit(self) -> str:
         log = self._rows()
         needed = SEARCH_SALES if self._search_from else FEW_SALES
         sales = np.count_nonzero(log[:, SOLD] * log[:, SHARE])
         return concerns._NO_FIT.format(self._opening, needed, len(log), sales)
-
-    def _rows(self) -> Array:
-        return self._log[: self._answers]
-
-    @property
-    def _age(self) -> int:
-        return self.round - self._start
-
-    @property
-    def _logged(self) -> int:
-        return sum(end - start for start, end in self._logs)
-
-    def _is_logged(self) -> Array:
-        logged = np.zeros(self._answers, bool)
-        for start, end in self._logs:
-            logged[start:end] = True
-        return logged
-
-    def _allowed(self) -> tuple[float, float]:
-        """The floor and the cap, in working units."""
-        return self._share_of(self._scale.floor), self._share_of(self._scale.cap)
 
     def _changed(self, name: str, value: Any) -> Any:
         if name not in LIMITS:
@@ -275,7 +225,8 @@ class RefitUCB(PhasedPolicy):
             joined = self._logs and self._logs[-1][1] == start
             self._logs.append([self._logs.pop()[0] if joined else start, self._answers])
         if is_log and self._answers >= max(self._next_refit, LOG_GROWTH * self._last_refit):
-            self._bets[_LOG] = _head_start(self.dim)
+            if self._step_state:
+                self._step_state.bets[LOG] = HEAD_START
             self._refit()
             own = self._answers - self._logged
             if self._step_state and concerns.is_flat(self._rows(), own, self._age):
@@ -292,85 +243,40 @@ class RefitUCB(PhasedPolicy):
             self._warn(concerns._RISING, "rising-sales")
         self._earlier_refit = None  # other people's revenue says nothing about our last refit
 
-    def _begin_test(self, logged: int = 0, end: int = 0) -> None:
-        """Earlier releases kept only the number of `logged` rows, and where they `end`."""
-        self._logs = [[end - logged, end]] if logged else []  # where rows from `learn` lie
-        self._bets = _new_bets(self.dim)
-        self._tested = 0  # the test has come to this round
-        self._untested: dict[int, Array] = {}  # by round: context, price and answer
-        self._aside = np.empty((0, self.dim + 2))  # the rows that the test has rejected
-        self._start = 0  # the round after which its own answers are in use
+    def _is_contradicted(self) -> bool:
+        state = self._step_state
+        return state.bets.max() >= LIMIT or sales_slumped(state.cells.evidence(), self._delay)
 
-    def _choose(self, x: Array) -> tuple[float, int, str, int]:
-        self._test_in_order()
-        return super()._choose(x)
-
-    def _play(self, contexts: Array, valuations: Array, trace: bool) -> tuple[Array, Notes]:
-        self._test_in_order()
-        if self._tested == self.round:
-            prices, notes = super()._play(contexts, valuations, trace)
-            self._tested += len(prices)
-            return prices, notes
-        # The test awaits earlier quotes, so this answer must wait its turn.
-        price, stage, mode, arm = self._choose(contexts[0])
-        quote = Quote(price, self.round + 1, stage, mode, arm, self._issuer)
-        self._learn(quote, contexts[0], bool(price <= valuations[0]))
-        notes = {"stage": np.array([stage]), "mode": np.array([mode])} if trace else {}
-        return np.array([price]), notes
-
-    def _test_in_order(self) -> None:
-        """Test answers in the order of their quotes, since sales tend to be reported first."""
-        while self._untested:
-            due = self._tested + 1
-            if due in self._open:
-                if self.round - due < self._delay:
-                    return
-                quote, x = self._open[due]  # overdue: the test goes on, and assumes the worst
-                self._test(x, self._share_of(quote.price), np.nan)
-            elif (row := self._untested.pop(due, None)) is not None:
-                self._test(row[FEATURES], self._share_of(row[SHARE]), row[SOLD])
-            self._tested = due
-
-    def _test(self, x: Array, share: float, sold: float) -> None:
-        if self._step_state and _test(self._step_state, x, share, sold):
-            self._phase_end = self.round
-
-    def _set_aside(self) -> None:
-        """Give up the log; if there is none, the last refit; failing that, all the answers."""
-        bets = self._bets.copy()
-        # If this does not cure the trouble, its own bets soon reach the limit again.
-        self._bets[_OWN] = np.minimum(bets[_OWN], _head_start(self.dim))
-        self._bets[_LOG] = _head_start(self.dim)
-        if not self._logs and self._can_undo():
-            self._fit(self._earlier_theta, keep_theta=True)
+    def _answer_alarm(self) -> None:
+        """Give up the log; if there is none, try another θ; failing that, give up everything."""
+        had_log, bets = bool(self._logs), self._step_state.bets
+        if not had_log and self._earlier_refit:
+            sold_more, before = bets[OWN, MORE:].max() >= LIMIT, self._last_refit
+            bets.clip(max=HEAD_START, out=bets)  # if this is no cure, they soon ring again
+            if sold_more:
+                self._refit()
+            else:
+                self._fit(self._earlier_theta, keep_theta=True)
+            # The bounds must not take in the answers that broke them.
+            state, self._earlier_refit = self._step_state, None
+            state.bounds[OWN] = fitting._bounds(state, self._rows()[:before], OWN)
             return
-
-        source = _LOG if self._logs else _OWN
-        how = "less" if bets[..., _LEVELS].max() == bets.max() else "more"
-        message = concerns._DISAGREES.format(self.round, how, *concerns._SOURCES[source])
-        self._warn(message, "disagrees")
-
-        rejected = self._is_logged() == (source == _LOG)
-        self._aside = np.vstack([self._aside, self._rows()[rejected]])
-        self._log, self._logs = self._rows()[~rejected], []
-        self._answers = len(self._log)
+        self._warn(
+            concerns._DISAGREES.format(self.round, *concerns._SOURCES[had_log]), "disagrees"
+        )
+        self._set_aside()
         # The prices that stay followed this θ, so a search from elsewhere would go astray.
-        self._earlier_theta = self._step_state.theta
-        few = self._answers < _REOPEN * self._opening
+        self._earlier_theta = self._step_state.theta * had_log
+        few = had_log and self._answers < _REOPEN * self._opening
         self._next_refit = self._answers + few * self._opening
-        if source == _OWN:
-            self._bets[_OWN], self._earlier_theta = 1, np.zeros(self.dim)
-            self._start = self._tested = self.round
-            self._untested, self._next_refit = {}, FIRST_QUOTES
         self._step_state, self._earlier_refit, self._last_refit = (), None, 0
         self._refusal_answers, self._refusal_round = 0, self.round
         self._rescale(self._scale.cap / self._scale.unit)
 
     def _next_phase(self) -> tuple[float, str]:
-        if self._bets.max() >= _limit(self.dim):
-            self._set_aside()
+        if self._step_state and self._is_contradicted():
+            self._answer_alarm()
         self._check()
-        _suspect_a_streak(self._bets, self.round - self._refusal_round, self._age)
         unfamiliar = self._step_state.numbers["unfamiliar"][0] if self._step_state else 0
         if unfamiliar >= EARLY_CONTEXTS and self._answers >= EARLY_GROWTH * self._last_refit:
             self._refit()
@@ -382,6 +288,7 @@ class RefitUCB(PhasedPolicy):
         if not self._step_state:
             return self._next_refit - self._answers, "explore"
         self._update_curves()
+        suspect_a_streak(self._step_state.bets, self.round - self._refusal_round, self._age)
         length = max(self._age // PHASES, SHORTEST_PHASE)
         if self._answers < self._last_refit + TRIAL:  # a bad θ must not last a long phase
             length = min(length, TRIAL)
@@ -411,28 +318,31 @@ class RefitUCB(PhasedPolicy):
             return
         self._rescale(offers.STEP * offers.highest_sale(self._rows()))
         self._fit(self._earlier_theta)
+        if (rival := self._rival_theta()) is not None:
+            self._fit(rival, allow_logit=False)  # the fit may be at fault, and not the log
+            if self._rival_theta() is not None:
+                self._step_state.bets[LOG] = LIMIT
         # Offers made elsewhere must not put off learning from the policy's own.
         known = min(n, max(self._age, n // LOGGED_PER_OWN, self._opening))
         growth = next(factor for least, factor in GROWTH.items() if known >= least)
         self._next_refit = n - known + int(known * growth)
 
-    def _fit(self, theta: Array, keep_theta: bool = False) -> None:
-        rows, mostly_logged = self._rows(), self._logged > self._age
-        own = rows[~self._is_logged()] if self._logs else ()
-        self._step_state = fitting.fit_state(rows, theta, keep_theta, mostly_logged, own)
-        self._arm_test()
-        self._w = relative_prices(self._step_state.cells)
-        self._design = choose_design(self._w, *self._step_state.cells.evidence())
-
-    def _arm_test(self) -> None:
-        """Give the test the bounds of each source, under the θ and the cells in use."""
+    def _fit(self, theta: Array, keep_theta: bool = False, allow_logit: bool = True) -> None:
         rows, logged = self._rows(), self._is_logged()
         unanswered = [[*x, self._share_of(q.price), np.nan] for q, x in self._open.values()]
-        state = self._step_state
-        bounds = [fitting._bounds(state, np.vstack([rows[~logged], *unanswered]), _OWN)]
-        if self._logs:
-            bounds.append(fitting._bounds(state, rows[logged], _LOG))
-        self._step_state = state._replace(bounds=np.array(bounds), bets=self._bets)
+        sources = [np.vstack([rows[~logged], *unanswered])] + [rows[logged]] * bool(self._logs)
+        logit = allow_logit and self._logged > self._age
+        state = fitting.fit_state(rows, theta, keep_theta, logit, sources)
+        if self._step_state:
+            state.bets[:] = self._step_state.bets
+        self._step_state, self._w = state, relative_prices(state.cells)
+        self._design = choose_design(self._w, *state.cells.evidence())
+
+    def _rival_theta(self) -> Array | None:
+        """The bets miss a log that is right about the average buyer and wrong about features."""
+        if not self._logs:
+            return None
+        return fitting._rival_theta(self._step_state, self._rows()[~self._is_logged()])
 
     def _update_curves(self) -> None:
         cells = self._step_state.cells
@@ -467,52 +377,17 @@ class RefitUCB(PhasedPolicy):
         self._earlier_theta = self._earlier_theta / ratio
         return ratio
 
-    def _can_undo(self) -> bool:
-        return bool(self._earlier_refit and any(self._earlier_theta != self._step_state.theta))
-
     def _earns_less(self) -> bool:
         """Where the model is wrong, a likelier θ can earn less. Then the last one comes back."""
         start, split = self._earlier_refit, self._last_refit
-        if not start or self._answers < split + TRIAL or not self._can_undo():
+        if not start or self._answers < split + TRIAL:
+            return False
+        if all(self._earlier_theta == self._step_state.theta):
             return False
         _, shares, sold = self._history(start)
         before, since = np.split(shares * sold, [split - start])
-        doubt = np.sqrt(before.var() / len(before) + since.var() / len(since))
-        return bool(since.mean() < before.mean() - CLEARLY * doubt - 1e-9)
-
-    def _check(self) -> None:
-        """Warn of answers from which no good price can be learned."""
-        log = self._rows()
-        window = concerns.LULL + self._delay  # late refusals come in heaps
-        in_order = len(log) - (self._logs[-1][1] if self._logs else 0)
-        if concerns.nobody_buys(log[:, SOLD], in_order, window):
-            self._warn(concerns.NOBODY.format(window), "nobody-buys")
-
-        # Since the last refusal:
-        sales = len(log) - self._refusal_answers
-        rounds = self.round - self._refusal_round
-        unanswered = rounds - sales - self._delay
-        # An open quote may yet be refused by timeout. A cancelled one never will.
-        overdue = unanswered - (len(self._open) if rounds < concerns.TIMEOUT else 0)
-        log_of_sales = not self._refusal_answers and self._logged >= concerns.MANY
-        if not log[self._refusal_answers :, SOLD].all():
-            self._refusal_answers = len(log)
-            self._refusal_round = self.round
-        elif log_of_sales or concerns.only_sales(sales, overdue, rounds, self._refusal_round):
-            self._warn(concerns.ONLY_SALES, "only-sales")
-
-        capped = self._scale.cap < self.max_price
-        most = concerns.MOST_AT_CAP if capped else concerns.MOST_AT_TOP
-        refusals_are_in = unanswered < concerns.FEW and self.round >= 2 * self._delay
-        if refusals_are_in and concerns.everybody_buys(log, *self._allowed(), most):
-            self._warn(concerns.EVERYBODY.format(self._scale.cap), "everybody-buys")
-
-    def _learn(self, quote: Quote, x: Array, sold: bool) -> None:
-        if quote.stage != self._phase:  # the cells may have moved: find its own by price
-            quote = quote._replace(stage=self._phase, arm=NO_ARM)
-        super()._learn(quote, x, sold)
-        if quote.round > self._tested:
-            self._untested[quote.round] = np.append(x, (quote.price, sold))
+        error = np.sqrt(before.var() / len(before) + since.var() / len(since))
+        return bool(since.mean() < before.mean() - CLEARLY * error - 1e-9)
 
     def _settings(self) -> dict[str, Any]:
         return super()._settings() | {name: getattr(self, name) for name in LIMITS}
@@ -520,54 +395,42 @@ class RefitUCB(PhasedPolicy):
     def _state(self) -> dict[str, Any]:
         state: dict[str, Any] = {name: getattr(self, f"_{name}") for name in SAVED} | {
             "refits": [self._earlier_refit, self._last_refit],
-            "logs": self._logs,
-            "test": [self._start, self._tested, len(self._aside)],
-            "bets": self._bets,
-            "untested": np.array([[t, *row] for t, row in self._untested.items()]),
             "last_refusal": [self._refusal_round, self._refusal_answers],
             "phase": [self._phase, self._phase_end, self._mode],
             "unit": self._scale.unit,
-            "answers": np.vstack([self._aside, self._rows()])
-            if len(self._aside)
-            else self._rows(),
+            **self._evidence_state(),
         }
         if self._step_state:
             state |= self._step_state._asdict() | {"w": self._w, "design": self._design}
             state["numbers"] = state["numbers"].view(float)
         return state
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__(state)
-        if "_logs" not in state:
-            self._begin_test(state["_logged"], state["_logged_until"])
-            if self._step_state:
-                self._arm_test()
-        elif self._step_state:  # one array, which some picklers copy twice
-            self._step_state = self._step_state._replace(bets=self._bets)
-
     def _restore(self, state: dict[str, Any]) -> None:
         vars(self).update({f"_{name}": state[name] for name in SAVED if name in state})
         self._earlier_refit, self._last_refit = state["refits"]
-        self._begin_test(*state.get("elsewhere", ()))
-        self._logs = state.get("logs", self._logs)
-        self._start, self._tested, aside = state.get("test", (0, 0, 0))
-        self._bets = state.get("bets", self._bets)
-        self._untested = {int(row[0]): row[1:] for row in state.get("untested", ())}
         self._refusal_round, self._refusal_answers = state.get("last_refusal", (0, 0))
         self._phase, self._phase_end, self._mode = state["phase"]
         self._scale = self._scale._replace(unit=state.get("unit", self.max_price))
-        self._aside, self._log = np.split(state["answers"], [aside])
-        self._answers = len(self._log)
-        if "best_cells" in state:
+        self._restore_evidence(state)
+        if "bets" in state:
             self._step_state = fitting.restore_state(state)
-            self._w = state["w"]
-            self._design = state["design"]
-            if "bounds" not in state:
-                self._arm_test()
+            self._w, self._design = state["w"], state["design"]
         elif "theta" in state and offers.highest_sale(self._log):
-            # An earlier release laid out its cells otherwise. They follow from the log and θ.
-            self._fit(state["theta"], keep_theta=True)
-            self._update_curves()
-            self._phase += 1
+            self._migrate(state["theta"])
         else:
             self._mode = "explore"
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        if "_logs" not in state:
+            elsewhere = state["_logged"], state["_logged_until"]
+            self._restore_evidence({"answers": self._log, "elsewhere": elsewhere})
+            if self._step_state:
+                self._migrate(self._step_state.theta)
+
+    def _migrate(self, theta: Array) -> None:
+        """An earlier release laid out its cells otherwise. They follow from the log and θ."""
+        self._step_state = ()
+        self._fit(theta, keep_theta=True)
+        self._update_curves()
+        self._phase += 1
