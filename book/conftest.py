@@ -7,7 +7,8 @@ loaded. `-p rerun`, as in `make test`, gives each a new kernel.
 import pytest
 from nbval.plugin import IPyNbFile
 
-collect_ignore = ["cmrup_book", "_ext", "_site"]  # their tests are in tests/book/
+# These hold no doctests, and this file has the same module name as tests/conftest.py.
+collect_ignore = ["cmrup_book", "_ext", "_site", "conftest.py"]
 # The workers have every core already, so a kernel starts no more processes.
 ON_A_WORKER = "import joblib; joblib.parallel_config('sequential')"
 COLLECT_SELDOM = "import gc; gc.set_threshold(50_000)"  # as in tests/scheduling.py

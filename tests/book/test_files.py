@@ -185,7 +185,7 @@ def test_a_blank_is_neither_yes_nor_no(read):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        (column("95", "1.200"), "'x', line 3: '1.200' is 1.2 .* 1200 .* decimal="),
+        (column("950", "1.200"), "'x', line 3: '1.200' is 1.2 .* 1200 .* decimal="),
         (column("1,659", "1,729"), "'x', line 2.*decimal="),
         (column("950", "1.200", separator=","), "'x'.*decimal="),
         (column("1.200 €", "2.400 €", separator=","), "'x'.*decimal="),
@@ -213,8 +213,6 @@ def test_what_is_unclear_is_refused_with_its_place_and_a_remedy(content, message
 
 
 def test_the_decimal_mark_can_be_named(read):
-    with pytest.warns(UserWarning, match="line 3: '1.200' is 1200, unless decimal="):
-        assert read(column("950", "1.200")).x.tolist() == [950, 1200]
     assert read(column("950", "1.200"), decimal=",").x.tolist() == [950, 1200]
     assert read(column("950", "1.200"), decimal=".").x.tolist() == [950, 1.2]
 

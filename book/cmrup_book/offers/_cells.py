@@ -166,13 +166,10 @@ def _decimal_mark(
     is_custom_sure = not _is_money(unit) or (unit in _DECIMAL_MARKS and usual not in cell)
     marks = own or in_file or ({*usual} if is_custom_sure else set())
     place = f"column {cells.name!r}, line {(cells == cell).idxmax()}: {cell!r}"
-    # A plain 950 speaks for 1200, since three decimals would have made it 950.000.
+    # A plain 950 speaks for 1200: not enough to decide, but enough to question other columns.
     plain = (n.values["."] for c, n in numbers.items() if not {*".,"} & {*c})
-    if not own and any(abs(each) >= 100 for each in plain):
-        mark = "." if "," in cell else ","
-        if not marks:
-            warnings.warn(f"{place} is {values[mark]:g}, unless decimal= is set", stacklevel=2)
-        marks = marks | {mark}
+    if marks and not own and any(abs(each) >= 100 for each in plain):
+        marks = marks | {"." if "," in cell else ","}
     if len(marks) == 1:
         return min(marks)
     raise ValueError(

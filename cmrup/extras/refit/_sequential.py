@@ -81,10 +81,12 @@ def audit_chances(bets: Array, has_log: bool, answers: float) -> tuple[float, fl
     return routine + AUDITS_UP * up, AUDITS_DOWN * down
 
 
-def suspect_a_streak(bets: Array, streak: int, rounds: int) -> None:
-    """If even the probes all sell, prices may be far too low, and no bet would show it."""
-    if streak > STREAK + STREAK_SHARE * rounds:
-        bets[OWN, MORE_WHEN_DEAR] = max(bets[OWN, MORE_WHEN_DEAR], 2)  # one refusal clears it
+def weigh_streak(bets: Array, streak: int, unreported: int, rounds: int) -> None:
+    """No refusal has come for a `streak` of rounds, of which some may be `unreported`."""
+    if unreported > 0:  # those may be the refusals, and then the sales prove nothing
+        bets[OWN, MORE:] = 1
+    elif streak > STREAK + STREAK_SHARE * rounds:  # even probes sell, so start the audits
+        bets[OWN, MORE_WHEN_DEAR] = max(bets[OWN, MORE_WHEN_DEAR], 2)
 
 
 def sales_slumped(evidence: tuple[Array, Array], unreliable: int) -> bool:

@@ -22,7 +22,7 @@ from ...engine.settings import setting
 from ...engine.tables import TableLike, unpack
 from . import concerns, fitting, offers
 from ._advice import Advice, demand_curve
-from ._sequential import HEAD_START, LIMIT, LOG, MORE, OWN, sales_slumped, suspect_a_streak
+from ._sequential import HEAD_START, LIMIT, LOG, MORE, OWN, sales_slumped, weigh_streak
 from .cells import _take_answer, choose_price, count_answer, update_safe_curve
 from .curve import choose_design, optimistic_curve, relative_prices
 from .features import find_ranges
@@ -243,9 +243,12 @@ class RefitUCB(concerns._Watched):
             self._warn(concerns._RISING, "rising-sales")
         self._earlier_refit = None  # other people's revenue says nothing about our last refit
 
-    def _is_contradicted(self) -> bool:
-        state = self._step_state
-        return state.bets.max() >= LIMIT or sales_slumped(state.cells.evidence(), self._delay)
+    def _review_evidence(self) -> None:
+        state, streak = self._step_state, self.round - self._refusal_round
+        sales = self._answers - self._refusal_answers
+        weigh_streak(state.bets, streak, streak - sales - self._delay, self._age)
+        if state.bets.max() >= LIMIT or sales_slumped(state.cells.evidence(), self._delay):
+            self._answer_alarm()
 
     def _answer_alarm(self) -> None:
         """Give up the log; if there is none, try another θ; failing that, give up everything."""
@@ -274,9 +277,9 @@ class RefitUCB(concerns._Watched):
         self._rescale(self._scale.cap / self._scale.unit)
 
     def _next_phase(self) -> tuple[float, str]:
-        if self._step_state and self._is_contradicted():
-            self._answer_alarm()
         self._check()
+        if self._step_state:
+            self._review_evidence()
         unfamiliar = self._step_state.numbers["unfamiliar"][0] if self._step_state else 0
         if unfamiliar >= EARLY_CONTEXTS and self._answers >= EARLY_GROWTH * self._last_refit:
             self._refit()
@@ -288,7 +291,6 @@ class RefitUCB(concerns._Watched):
         if not self._step_state:
             return self._next_refit - self._answers, "explore"
         self._update_curves()
-        suspect_a_streak(self._step_state.bets, self.round - self._refusal_round, self._age)
         length = max(self._age // PHASES, SHORTEST_PHASE)
         if self._answers < self._last_refit + TRIAL:  # a bad θ must not last a long phase
             length = min(length, TRIAL)
