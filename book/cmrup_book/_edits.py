@@ -4,12 +4,11 @@ import ast
 import builtins
 import dis
 import inspect
-import math
 import sysconfig
 import textwrap
 import types
 import zlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Hashable, Iterable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -37,8 +36,9 @@ _CHANGE_A_CONTAINER = {
     *("update", "setdefault", "popitem"),
 }
 _CHANGE_ANYTHING = {"setattr", "delattr", "vars", "globals", "exec", "__dict__", "__setattr__"}
-_NOT_CONTAINERS = {*vars(builtins), *vars(math), *vars(np), "math", "np", "__class__"}
-_NOT_CONTAINERS |= {*_FORMULAS, *(name for name in _FRESH if np.isscalar(_FRESH[name]))}
+_NOT_CONTAINERS = {*vars(builtins), "__class__", *(k for k in _FRESH if np.isscalar(_FRESH[k]))}
+# A formula is handed û and its grid point, so one that fetches these may mean to alter them.
+_NOT_NEEDED = {"w", "theta"}
 
 
 def remarks_on(variant: type) -> list[str]:
@@ -131,15 +131,16 @@ def _altered_by(variant: type, method: str) -> set[str]:
     used = _reached(variant, [method])
     if used.names & _CHANGE_ANYTHING:
         return used.names | _STATE
-    changed = set()
+    changed = used.names & _NOT_NEEDED
     for code in used.code:
         for step in dis.get_instructions(code):
             action, _, target = step.opname.partition("_")
             outlives = target in ("ATTR", "GLOBAL") or step.argval in code.co_freevars
             if action in ("STORE", "DELETE") and outlives:
                 changed.add(step.argval)
-            if step.opname in _CHANGE_A_CONTAINER or step.argval in _CHANGE_A_CONTAINER:
-                changed |= used.names - _NOT_CONTAINERS
+            in_place = step.opname == "BINARY_OP" and step.argrepr.endswith("=")  # such as *=
+            if in_place or {step.opname, str(step.argval)} & _CHANGE_A_CONTAINER:
+                changed |= used.names - used.immutable - _NOT_CONTAINERS
     return changed
 
 
@@ -147,6 +148,7 @@ class _Reached(NamedTuple):
     names: set[str]
     objects: dict[int, Any]  # by id
     code: list[types.CodeType]
+    immutable: set[str]  # the names of functions, modules, numbers and the like
 
 
 def _reached(variant: type, methods: Iterable[str]) -> _Reached:
@@ -154,7 +156,7 @@ def _reached(variant: type, methods: Iterable[str]) -> _Reached:
 
     The code of installed libraries is not entered.
     """
-    found = _Reached(set(methods), {}, [])
+    found = _Reached(set(methods), {}, [], set())
     namespaces: list[Any] = []
     todo: list[Any] = [variant]
     while todo:
@@ -165,9 +167,7 @@ def _reached(variant: type, methods: Iterable[str]) -> _Reached:
             if isinstance(value, types.CodeType):
                 found.code.append(value)
                 found.names.update(value.co_names, value.co_freevars)
-                found.names.update(
-                    set(dir(variant)).intersection(value.co_consts)
-                )  # for getattr
+                found.names.update({*dir(variant)} & {*value.co_consts})  # for getattr
                 todo += [part for part in value.co_consts if isinstance(part, types.CodeType)]
             elif inspect.isfunction(value) and not _is_installed(value):
                 namespaces.append(value.__globals__)
@@ -179,8 +179,10 @@ def _reached(variant: type, methods: Iterable[str]) -> _Reached:
                 namespaces.append(vars(value))
             else:
                 todo += [getattr(value, name) for name in _WRAPPED if hasattr(value, name)]
-        named = (space[name] for space in namespaces for name in found.names & space.keys())
-        todo = [value for value in named if id(value) not in found.objects]
+        named = [(k, space[k]) for space in namespaces for k in found.names & space.keys()]
+        todo = [value for _, value in named if id(value) not in found.objects]
+    mutable = {name for name, value in named if not isinstance(value, Hashable)} | _STATE
+    found.immutable.update(name for name, _ in named if name not in mutable)
     return found
 
 

@@ -246,6 +246,14 @@ def test_a_bound_that_only_these_runs_forgive_is_pointed_out():
     assert "narrower" in found.verdicts[4].why and not found.holds
 
 
+@pytest.mark.parametrize("options", [{"horizon": 100}, {"c_ucb": 8}, {"c_ucb": 1000}], ids=str)
+@pytest.mark.parametrize("name", ["always certain", "a constant radius"])
+def test_a_bound_that_never_shrinks_is_no_pass_while_the_radius_covers_it(name, options):
+    found = briefly(WRONG[name][0], **{"horizon": 500} | options).verdicts[4]
+    assert found.status == "violated" or (found.proof_gap and "not shrink" in found.why)
+    assert not briefly(PlainCMRUP, **{"horizon": 500} | options).verdicts[4].proof_gap
+
+
 def test_a_variants_own_delta_and_arguments_are_not_passed_over():
     class Fine(PlainCMRUP):
         def __init__(self, *known, share):

@@ -658,9 +658,28 @@ def halve_delta(policy):
     policy.delta /= 2
 
 
+def doubles(values):
+    values *= 2
+
+
+def merges(settings):
+    settings |= {"markdown": 2}
+
+
 def meddles(change):
     """An upper bound that is right, but does something else when b is tiny."""
     return lambda s, m, b: (b < 1e-9 and change(s)) or min(1, m + b)
+
+
+def test_adding_to_a_local_number_alters_nothing():
+    def searched(self, mean, b):
+        bound = mean
+        while bound < kl_by_scipy(self, mean, b):
+            bound += 0.25
+        return min(bound, 1)
+
+    result = examine(optimistic_demand=searched)
+    assert result.verdicts[3].status == "proved" and result.verdicts[3].cases
 
 
 def test_a_formula_that_keeps_its_own_state_spares_lemma_3():
@@ -672,6 +691,12 @@ def test_a_formula_that_keeps_its_own_state_spares_lemma_3():
     [
         {"optimistic_demand": meddles(halve_delta)},
         {"optimistic_demand": meddles(lambda s: s.w.reverse())},
+        {"optimistic_demand": meddles(lambda s: s.theta.fill(0))},
+        {"optimistic_demand": meddles(lambda s: doubles(s.sales))},
+        {
+            "optimistic_demand": meddles(lambda s: merges(SETTINGS)),
+            "probe_price": lambda _, u, w, d: u + w - SETTINGS["markdown"] * d,
+        },
         {"optimistic_demand": meddles(lambda s: s.lay_grid(s.theta))},
         {"optimistic_demand": meddles(lambda s: setattr(s, "delta", 1))},
         {

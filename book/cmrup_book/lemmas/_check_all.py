@@ -75,7 +75,7 @@ def check_all(
     is replaced after Stage 1, in three runs whose predictions err by +Δ, by −Δ, and both ways.
     They are judged by the variant's own grid, threshold, scores and upper confidence bounds. A
     bound wider than the paper's counts as a larger C_ucb, unless it fails to shrink like the
-    radius and grows five times as wide.
+    radius and grows five times as wide, in the runs or in one more round at far larger counts.
 
     "Holds" is an observation on these runs, and no proof; see `proofs.examine`.
 

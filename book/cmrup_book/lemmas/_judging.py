@@ -152,6 +152,8 @@ def _finding(lemma: int, runs: list[_ObservedRun]) -> Finding:
     gaps = []  # faults in the proof that these runs happened to forgive
     if lemma == 4 and any(run.too_narrow for run in runs):
         gaps.append("But a bound is narrower than its count warrants, and may fail elsewhere.")
+    if lemma == 4 and any(run.never_shrinks for run in runs):
+        gaps.append("But a bound does not shrink with its count, and will fail in longer runs.")
     if lemma == 5 and not all(map(_scores_cover_cells, runs)):
         gaps.append("But a score is too low for the proof, so it may fail on another market.")
     if _INACCURATE in departures:

@@ -1,6 +1,7 @@
 """A run of a reader's variant, seen through the calls that it makes to its own formulas."""
 
 import inspect
+from contextlib import suppress
 from itertools import islice
 from types import SimpleNamespace
 from typing import Any, NamedTuple
@@ -18,6 +19,7 @@ from .record import Record, _running_totals
 # A bound may be this many of the paper's radii wide, as Bernstein's is at small counts. One that
 # grows wider is not shrinking like the radius, and is held to the lemmas as they stand.
 _WIDEST = 5
+_LATER = 10_000  # times the counts of a run, at which a radius is a hundredth as wide
 _INACCURATE = "its own θ̂ errs by more than Δ"
 _MOVES_GRID = "it changes Δ or its grid"
 
@@ -51,12 +53,14 @@ class _ObservedRun(Record):
         self.departures: set[str] = set()  # from the algorithm that Lemma 7 sums over
         self.refits = False
         self.error: Exception | None = None
+        buyers = self.market.sample(T, seed)
         try:
-            self._play(self.market.sample(T, seed), theta)
+            self._play(buyers, theta)
         except Exception as error:  # the rounds before it may show what is wrong
             self.error = error
         if self.probes:
             self._read_probes(_Probe._make(map(np.array, zip(*self.probes, strict=True))))
+            self.never_shrinks = self._stays_wide(buyers.contexts[-1])
 
     def w(self, i: int | Array) -> Array:
         """The variant's own grid point, continued to the left for w_(−1)."""
@@ -76,9 +80,7 @@ class _ObservedRun(Record):
             if list(policy.w) != self.grid or policy._wanted_delta != wanted:
                 self.departures.add(_MOVES_GRID)
                 return
-            for heard in self.calls.values():
-                heard.clear()
-            quote, price, sold = _offer(policy, x, valuation)
+            quote, price, sold = self._overheard_offer(x, valuation)
             scored = False
             if getattr(quote, "stage", 3) > 1 and 0 <= getattr(quote, "selected", -1) < self.M:
                 self.probes.append(self._probe(quote, x, u, price, sold))
@@ -87,6 +89,23 @@ class _ObservedRun(Record):
                 self.departures.add("it explores again in Stage 3")
             in_stage3 |= scored
             policy.observe(quote, sold)
+
+    def _overheard_offer(self, x: Array, valuation: float) -> tuple[Any, float, bool]:
+        for heard in self.calls.values():
+            heard.clear()
+        return _offer(self.policy, x, valuation)
+
+    def _stays_wide(self, x: Array) -> bool:
+        """Score once more, at far larger counts. In a short run, the radius covers any bound."""
+        policy, times = self.policy, int(_LATER * self.C**2)
+        with suppress(Exception):  # no run reaches this state, so a failure in it shows nothing
+            for j, (n, sales) in enumerate(zip(policy.n, policy.sales, strict=True)):
+                policy.n[j], policy.sales[j] = max(n, 1) * times, sales * times
+            quote, price, sold = self._overheard_offer(x, 0.0)
+            n, sales, uppers, _ = self._probe(quote, x, 0.0, price, sold).by_index
+            allowed = _WIDEST * self.C * np.sqrt(self.log_T / n)
+            return bool((np.minimum(uppers, 1) - sales / n > allowed).any())
+        return False
 
     def _probe(self, quote: Any, x: Array, u: float, price: float, sold: bool) -> _Probe:
         policy, (priced, scorings, redirected) = self.policy, self.calls.values()
