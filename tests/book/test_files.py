@@ -56,6 +56,16 @@ SAME = {
     "separators after records only": HEAD + "".join(LINES).replace("\n", ",\n"),
     "pandas": TABLE.to_csv(),
     "every cell quoted": TABLE.to_csv(index=False, quoting=1),
+    "single quotes": TABLE.to_csv(index=False, quoting=1, quotechar="'").replace(
+        "1200", "1,200"
+    ),
+    "single quotes on text": TABLE.to_csv(index=False, quoting=2, quotechar="'"),
+    "psql": " size | price | sold\n------+-------+-----\n"
+    + "".join(LINES).replace(",", " | ").replace("yes", "t").replace("no", "f")
+    + "(4 rows)\n",
+    "MySQL": "+--+--+--+\n|size|price|sold|\n+--+--+--+\n"
+    + "".join(f"| {line.strip().replace(',', ' | ')} |\n" for line in LINES)
+    + "+--+--+--+\n4 rows in set (0.00 sec)\n",
     "a space after quotes": TABLE.to_csv(index=False, quoting=1).replace('",', '" ,'),
     "every line quoted": "".join(f'"{line.strip()}"\n' for line in [HEAD, *LINES]),
     "mixed answers": "size,price,sold\n1,950,Y\n2,1200.5,n\n3,80.25,✔\ufe0f\n5,14,0",
@@ -100,14 +110,23 @@ def test_a_guess_or_a_line_left_out_is_announced(name, read):
         ("cp1252", "Größe;Preis;verkauft", "Köln;950,00 €;ja"),
         ("cp1252", "região;preço;vendido", "Sul;950;sim"),
         ("cp1252", "Størrelse;Pris;Købt", "Århus;950 kr;ja"),
+        ("cp1252", "quantità;prezzo;già venduto", "Forlì;950;sì"),
+        ("cp1252", "età;prezzo;venduto", "Roma;950;true"),
+        ("cp1252", "región;precio;vendido", "Coruña;950;sí"),
         ("cp1250", "wielkość;cena;sprzedaż", "Łódź;950 zł;tak"),
         ("cp1251", "город;цена;продано", "Москва;950 руб.;да"),
+        ("koi8_r", "город;цена;продано", "Москва;950 руб.;да"),
+        ("cp866", "город;цена;продано", "Москва;950 руб.;да"),
+        ("iso8859_2", "wielkość;cena;sprzedaż", "Łódź;950 zł;tak"),
+        ("mac_roman", "Größe;Preis;verkauft", "Köln;950;ja"),
+        ("euc_jp", "地域;価格;購入", "東京;950円;はい"),
         ("cp932", "地域;価格;購入", "東京;950円;はい"),
         ("gbk", "地区;价格;成交", "北京;950元;是"),
     ],
 )
 def test_an_old_encoding_is_guessed_or_can_be_named(encoding, header, row, read):
-    content = f"{header}\n{row}\n{row}\n".encode(encoding)
+    end = "\r" if encoding == "mac_roman" else "\n"
+    content = end.join([header, row, row, ""]).encode(encoding)
     with pytest.warns(UserWarning, match="not UTF-8"):
         table = read(content)
     assert list(table) == header.split(";")
@@ -176,6 +195,11 @@ def test_text_stays_text(cells, read):
 def test_a_column_that_is_nearly_numbers_says_why_it_is_text(cells, read):
     with pytest.warns(UserWarning, match="'x'.*stays text"):
         assert read(column(*cells)).x.tolist() == cells
+
+
+def test_an_apostrophe_opens_no_quotation(read):
+    table = read("name,price\n'tis,950\nO'Neil,12\nBoys',80\n")
+    assert table.name.tolist() == ["'tis", "O'Neil", "Boys'"]
 
 
 def test_a_blank_is_neither_yes_nor_no(read):

@@ -17,12 +17,14 @@ import clevercsv
 import pandas as pd
 from python_calamine import CalamineError, CalamineWorkbook
 
-from ._cells import _is_missing, _is_money, _is_value, _number, _plain, _typed
+from ._cells import _ANSWERS, _is_missing, _is_money, _is_value, _number, _plain, _typed
 
 _Rows = dict[int, list[str]]  # by line number
-_ENCODINGS = [f"cp{page}" for page in (*range(1250, 1258), 850, 874, 932, 949)]
-_ENCODINGS += ["gb18030", "big5", "mac_roman", "utf-16-le", "utf-16-be", "utf-16", "utf-32"]
-_WESTERN, _WESTERN_ODDS = "Windows-1252", 1.15  # the commonest encoding wins a close call
+_ENCODINGS = [f"cp{page}" for page in (*range(1250, 1258), 850, 866, 874, 932, 949)]
+_ENCODINGS += ["gb18030", "big5", "euc-jp", "koi8-r", "iso8859-2", "mac_roman"]
+_ENCODINGS += ["utf-16-le", "utf-16-be", "utf-16", "utf-32"]
+_WESTERN_ODDS = 1.3  # the commonest encoding wins a close call
+_FRAME = re.compile(r"^(?:[-+]*-\+[-+]*|\(\d+ rows?\)|\d+ rows? in set.*)$", re.M)  # from SQL
 _POUNDS = re.compile(rb'[,;\t\n"]\xa3\d')  # £950, which passes for a Polish Ł950
 _WORKBOOK = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")  # how .xlsx, .ods and .xls files begin
 _TOTAL = re.compile(
@@ -102,10 +104,11 @@ def _decode(data: bytes, encoding: str | None) -> str:
     sample = data if b"\0" in data else words
     guesses = chardet.detect_all(sample, ignore_threshold=True, include_encodings=_ENCODINGS)
     scores = {each["encoding"]: each["confidence"] for each in guesses}
-    scores[_WESTERN] = scores.get(_WESTERN, 0) * _WESTERN_ODDS
-    guess = max(scores, key=scores.__getitem__)
+    western = "Windows-1252" if b"\n" in data else "MacRoman"  # which ends lines with \r alone
+    scores[western] = scores.get(western, 0) * _WESTERN_ODDS
+    guess = max(scores, key=lambda name: (_sense(words, name), scores[name]))
     if _POUNDS.search(data) or (sample is words and words.isascii()):
-        guess = _WESTERN
+        guess = western
     if not guess:
         raise ValueError("the file is not text. Save it as CSV in UTF-8.")
     text = data.decode(guess, "replace")
@@ -118,14 +121,22 @@ def _decode(data: bytes, encoding: str | None) -> str:
     return text
 
 
+def _sense(words: bytes, encoding: str | None) -> int:
+    """Up if a word then means yes or no, as sì does. Down if most then mix two alphabets."""
+    found = re.findall(r"\w*[^\0-\x7f]\w*", words.decode(encoding or "ascii", "replace"))
+    mixed = [w for w in found if re.search("[a-z]", w) and re.search("[\u0370-\u06ff]", w)]
+    return any(_plain(word) in _ANSWERS for word in found) - (2 * len(mixed) > len(found))
+
+
 def _split(text: str) -> tuple[_Rows, str]:
     text = re.sub(r"\r\n?", "\n", re.sub("[\0\x1a\ufeff\u200b\u200e\u200f]", "", text))
+    text = _FRAME.sub("", text)
     separator = _separator([line for line in text.split("\n") if line.strip()][:_SAMPLE])
     if separator != " ":  # strict reading allows no space after a closing quotation mark
         text = re.sub(rf'(?<!")" +(?=[{separator}\n])', '"', text)
-    reader = csv.reader(
-        io.StringIO(text), delimiter=separator, skipinitialspace=True, strict=True
-    )
+    quote = "'" if re.search(f"^'[^'\n]*'[{separator}]'", text, re.M) else '"'
+    dialect = {"delimiter": separator, "quotechar": quote, "skipinitialspace": True}
+    reader = csv.reader(io.StringIO(text), strict=True, **dialect)
     rows, line = {}, 1
     try:
         for rows[line] in reader:
