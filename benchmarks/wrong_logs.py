@@ -12,7 +12,7 @@ import cmrup
 
 ROUNDS = 4000
 LENGTH = 3000  # of a log
-SEEDS = range(700, 708)  # the test was tuned on seeds 0 to 19 and 100 to 102
+SEEDS = range(700, 708)  # the test was tuned on other seeds
 CLEAN_SEEDS = range(700, 720)
 MAX_PRICE = 200
 THETA = np.array([20.0, -10, 8])
@@ -22,6 +22,7 @@ NOISES = {
     "one jump": ([-4, 3], [0.5, 0.5], np.array([1e-9, 7])),
     "staircase": ([-15, -4, 4, 12], [0.1, 0.45, 0.3, 0.15], 1e-9),
     "no noise": ([0], [1], 1e-9),
+    "half buy": ([-1000, -4, 3], [0.5, 0.25, 0.25], np.array([1, 1e-9, 7])),  # with one jump
 }
 
 
@@ -91,7 +92,7 @@ LOGS = {
     "a fifth of buyers paid 8 more": lambda b, p: logged(b, p, 8 * b.x[:, 2]),
     "nobody paid over 40": recorded(lambda x, p, sold: (x, p, sold & (p < 40))),
     "keen buyers were asked for more": lambda b, p: logged(
-        b, 0.9 * b.u + 0.7 * b.noise + p / 10 - 4
+        b, (0.9 * b.u + 0.7 * b.noise + p / 10 - 4).clip(5)
     ),
     "sold meant declined": recorded(lambda x, p, sold: (x, p, ~sold)),
     "the price is the amount paid": recorded(lambda x, p, sold: (x, p * sold, sold)),
@@ -133,8 +134,8 @@ def after_log(market, kind, length, seed, batch=1):
     if kind:
         with warnings.catch_warnings(action="ignore", category=cmrup.PricingWarning):
             policy.learn(*LOGS[kind](buyers(market, rng, length), rng.uniform(25, 60, length)))
-    prices, set_aside = play(policy, live.x, live.values, batch)
-    return per_cent_lost(market, prices, live.u), set_aside
+    prices, _ = play(policy, live.x, live.values, batch)
+    return per_cent_lost(market, prices, live.u), len(policy._aside) > 0
 
 
 def after_change(market, factor, before, seed):

@@ -15,6 +15,7 @@ from wrong_logs import LOGS, after_change, after_log, buyers, per_cent_lost, pla
 import cmrup
 from cmrup.engine import document
 from cmrup.extras.refit import _sequential
+from cmrup_book.rivals.contest import arena
 
 SEEDS = range(100, 103)
 
@@ -74,6 +75,32 @@ def test_a_rise_is_found_where_the_same_share_of_buyers_still_refuse(seed):
     policy, live = started(None, "staircase", seed, rounds=12_000)
     cmrup.replay(policy, live.x[:4000], live.values[:4000])
     assert play(policy, live.x[4000:], 1.3 * live.values[4000:])[1]
+
+
+def test_a_rise_is_found_where_half_the_visitors_never_buy():
+    """Left alone, the old prices lose 40%. A fresh start loses about 10%."""
+    assert np.mean([after_change("half buy", 2, 4000, seed)[1] for seed in SEEDS]) < 20
+
+
+def test_a_logit_gives_way_to_a_jump_that_the_log_does_not_prove():
+    def mean(kind):
+        return np.mean([after_log("half buy", kind, 3000, seed)[0] for seed in SEEDS])
+
+    assert mean("clean") < mean(None)
+
+
+def test_a_log_whose_sales_rise_sets_no_price():
+    policy, live = started("sold meant declined", "half buy")
+    assert policy.quote(live.x[0]).mode == "explore" and len(policy._aside) == 3000
+
+
+@pytest.mark.parametrize(("market", "seed"), [("jump", 30014), ("sorted", 30019)])
+def test_a_slight_error_in_theta_at_a_jump_is_no_change_of_market(market, seed):
+    """In these runs a cell comes to lie across the jump, so that its sales suddenly fall."""
+    where = arena(market, 256_000)
+    policy = cmrup.RefitUCB(None, where.market.dim, where.market.max_price, seed)
+    where.loss(policy, 256_000, seed)
+    assert not len(policy._aside)
 
 
 @quiet

@@ -135,8 +135,10 @@ def _split(text: str) -> tuple[_Rows, str]:
     if separator != " ":  # strict reading allows no space after a closing quotation mark
         text = re.sub(rf'(?<!")" +(?=[{separator}\n])', '"', text)
     quote = "'" if re.search(f"^'[^'\n]*'[{separator}]'", text, re.M) else '"'
-    dialect = {"delimiter": separator, "quotechar": quote, "skipinitialspace": True}
-    reader = csv.reader(io.StringIO(text), strict=True, **dialect)
+    lines = io.StringIO(text)
+    reader = csv.reader(
+        lines, delimiter=separator, quotechar=quote, skipinitialspace=True, strict=True
+    )
     rows, line = {}, 1
     try:
         for rows[line] in reader:

@@ -9,10 +9,7 @@ from ...engine.jit import Array, compiled
 from ...engine.phased import FEATURES, SHARE, SOLD, PhasedPolicy, Scale
 from .cells import _test_answer
 
-
-@compiled
-def _test(state: Any, x: Array, share: float, sold: float) -> bool:
-    return _test_answer(state, x, share, sold)
+_test = compiled(_test_answer)
 
 
 class Evidence(PhasedPolicy):
@@ -24,6 +21,7 @@ class Evidence(PhasedPolicy):
         self._logs = state.get("logs", [[end - logged, end]] if logged else [])
         # Its own answers are in use after round `_start`, and tested up to round `_tested`.
         self._start, self._tested, aside = state.get("test", (0, 0, 0))
+        self._opened = state.get("opened", 0)  # the answers before its latest opening
         self._untested = {int(row[0]): row[1:] for row in state.get("untested", ())}
         self._aside, self._log = np.split(state["answers"], [aside])
         self._answers = len(self._log)
@@ -33,6 +31,7 @@ class Evidence(PhasedPolicy):
         return {
             "logs": self._logs,
             "test": [self._start, self._tested, len(self._aside)],
+            "opened": self._opened,
             "untested": np.array([[t, *row] for t, row in self._untested.items()]),
             "answers": np.vstack([self._aside, rows]) if len(self._aside) else rows,
         }

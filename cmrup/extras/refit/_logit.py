@@ -19,13 +19,16 @@ LEAST_FALL = 0.2  # in the log-odds, from the mean price to twice that: demand m
 LEAST_CHANCE = 1e-4  # of any answer, so that one mistyped offer cannot reject the logit
 CEILING_COST = 2.0  # the gain in log-likelihood, over the dispersion, that earns a ceiling
 REJECTION = 40.0  # and the free curve's gain, on that scale, that rejects the logit
+OWN_ANSWERS = 300  # times the dispersion also end it: they fill the gaps in a log's prices
 
 
-def fit_logit(search: ThetaSearch) -> tuple[Fit, Array | None]:
-    """The fit at the logit's θ, and the logit's rate in every bin, unless it is rejected."""
+def fit_logit(search: ThetaSearch, own_answers: int) -> tuple[Fit, Array | None]:
+    """The fit at the logit's θ, and the logit's rate in every bin, unless it is given up."""
     theta, odds = _regress(search)
     fit = search.evaluate(search.log, theta)
     dispersion = _dispersion(fit)
+    if own_answers > OWN_ANSWERS * dispersion:
+        return fit, None
 
     def loss(rates: Array) -> float:
         return -log_likelihood(fit, rates[fit.seen]) / dispersion
@@ -60,16 +63,21 @@ def _regress(search: ThetaSearch) -> tuple[Array, Array]:
 def _with_ceiling(fit: Fit, odds: Array) -> Array:
     """The likeliest logit for a market in which only some of the visitors would buy at all."""
     odds = odds - np.average(odds[fit.seen], weights=fit.offers)
+    line = np.array([np.ones(len(odds)), odds])
+    seen = line[:, fit.seen]
 
-    def curve(weights: Array, odds: Array) -> Array:
-        ceiling, level, steepness = weights
-        return expit(ceiling) * expit(level + abs(steepness) * odds)
+    def loss_and_gradient(weights: Array) -> tuple[float, Array]:
+        ceiling, fall = expit(weights[0]), expit(weights[1:] @ seen)
+        rates = ceiling * fall
+        surprise = (fit.offers * rates - fit.sales) / np.maximum(1 - rates, LEAST_CHANCE)
+        surprise *= rates > LEAST_CHANCE  # below that, the likelihood is flat
+        gradient = np.append(surprise.sum() * (1 - ceiling), seen @ (surprise * (1 - fall)))
+        return -log_likelihood(fit, rates), gradient
 
     start = [logit(fit.rates[0].clip(LEAST_CHANCE, 0.9)), 0, 2]  # a ceiling steepens the fall
-    best = scipy.optimize.minimize(
-        lambda w: -log_likelihood(fit, curve(w, odds[fit.seen])), start
-    )
-    return curve(best.x, odds)
+    falling = [(None, None), (None, None), (0, None)]
+    best = scipy.optimize.minimize(loss_and_gradient, start, jac=True, bounds=falling).x
+    return expit(best[0]) * expit(best[1:] @ line)
 
 
 def log_likelihood(fit: Fit, rates: Array) -> float:

@@ -27,8 +27,18 @@ TYPICAL, MEAN = 6, 7
 SLICES = 32
 EVIDENCE = 4.0
 # Today's names for the rows of the table, and for the entries of the clock.
-ROWS = [name for name in cells.Cells._fields if name not in ("width", "old_sales")]
-COUNTS = ("answers", "stale", "shortfall", "unfamiliar")
+ROWS = (
+    "offset",
+    "centre",
+    "reach",
+    "offers",
+    "sales",
+    "new_offers",
+    "new_sales",
+    "smooth",
+    "safe",
+)
+COUNTS = {"answers": ANSWERS, "wait": STALE, "unfamiliar": STRANGERS}
 
 
 def improve(search: ThetaSearch, theta: Array, rare: Array | None = None) -> Fit:
@@ -154,8 +164,9 @@ def _named(state: Any) -> Iterator[cells.State]:
     numbers = np.zeros(1, cells.NUMBERS)  # a spread of zero has every cell searched
     numbers[["shift", "floor"]] = values[SHIFT], values[FLOOR]
     numbers[["cap", "ceiling"]] = values[CAP], values[CAP]
-    for name, count in zip(COUNTS, clock, strict=False):
-        numbers[name] = count
+    counts = {name: place for name, place in COUNTS.items() if place < len(clock)}
+    for name, place in counts.items():
+        numbers[name] = clock[place]
     yield cells.State(
         theta=theta,
         cells=_cells(table),
@@ -165,5 +176,5 @@ def _named(state: Any) -> Iterator[cells.State]:
         best_cells=np.zeros(cells.BRACKETS + 1, int),
         numbers=numbers,
     )
-    for place, name in enumerate(COUNTS[: len(clock)]):
+    for name, place in counts.items():
         clock[place] = numbers[0][name]

@@ -1,9 +1,11 @@
 """RefitUCB's sequential test: do new answers agree with what the older evidence predicts?
 
 Each source of evidence bounds the chance of a sale from both sides, assuming only that demand
-falls. Products of likelihood ratios (CUSUMs) bet that the chance lies halfway from a bound to 0 or
-to 1. While the bounds hold, no bet gains on average, so Ville's inequality limits false alarms.
+falls. Products of likelihood ratios (CUSUMs) bet that the chance lies beyond a bound. While the
+bounds hold, no bet gains on average, so Ville's inequality limits false alarms.
 """
+
+from typing import Any
 
 import numpy as np
 
@@ -13,18 +15,20 @@ from .theta import decreasing
 OWN, LOG = 0, 1  # the sources: the policy's own answers, and the offers from `learn`
 # The kinds of bet. Dear offers have their own, lest the usual price drown those rare ones.
 KINDS = FEWER, MORE, MORE_WHEN_DEAR = 0, 1, 2
-DEAR = 0.8  # an offer is dear if demand is surely under this share of the best price's
+FALL = 0.8  # demand has clearly fallen once it is down to this share
 DEVIATIONS = 2.5  # of the bounds, which so allow for the curve's own error
 # By source, a further margin below and above, and the share of a block's offers that its bound
 # passes over. Its own offers leave wide gaps, are tested for longer, and cost more to lose.
 ALLOWANCE = ((0.08, 0.02, 0.5), (0.01, 0.01, 0.0))
+PRICE_MARGIN = 0.005  # of a price: an error in θ can put one so near a jump on its far side
 FALSE_ALARMS = 1e-6  # at most, for each answer and source
 REJECTED_LOGS = 0.04  # and so large a share of true logs at most, for their head start
 LIMIT = 2 / FALSE_ALARMS  # an answer settles two kinds of bet
 HEAD_START = REJECTED_LOGS * LIMIT / len(KINDS)
-AUDITS_UP, AUDITS_DOWN = 0.16, 0.4  # of the rounds test a new log at a higher or a lower price
-ROUTINE, ROUTINE_FROM = 0.03, 2000  # this over √t test any fit, once its bounds are tight
-STREAK, STREAK_SHARE = 200, 0.1  # so many rounds with no refusal, and a share of all, bring one
+LOG_AUDITS = 0.16  # of the rounds post a dear price, to test a new log
+AUDITS = 0.03  # and so many test its own fit, for each unit that the audits' stake has won
+MOST_AUDIT_STAKE = 1000.0  # so that a few refusals do not end those, but ten may
+AUDITS_FROM = 2000  # answers. Until then, probes and refits are frequent enough
 SLUMP, SLUMP_ERRORS = 0.03, 5.0  # a fall in the rate of sales counts beyond both together
 
 
@@ -49,44 +53,50 @@ def find_bounds(offers: Array, sales: Array, refusals: Array, source: int) -> Ar
 
 def _upper_bounds(offers: Array, sales: Array, skip: float) -> Array:
     """Wilson's bound for each block of the isotonic curve, carried on to all higher cells."""
-    bounds, seen, z = np.ones(len(offers)), offers > 0, DEVIATIONS
+    bounds, seen = np.ones(len(offers)), offers > 0
     if seen.any():
         curve = decreasing(offers[seen], sales[seen])
         n, end = np.repeat(
             [curve.weights, curve.weights.cumsum()], np.diff(curve.blocks), axis=1
         )
-        rate = curve.x.clip(0, 1)
-        spread = np.sqrt(n * rate * (1 - rate) + z * z / 4)
-        wilson = (n * rate + z * z / 2 + z * spread) / (n + z * z)
-        bounds[seen] = np.where(offers[seen].cumsum() > end - n * (1 - skip), wilson, 1)
+        applies = offers[seen].cumsum() > end - n * (1 - skip)
+        bounds[seen] = np.where(applies, wilson(n * curve.x, n, DEVIATIONS), 1)
     return np.minimum.accumulate(bounds)
 
 
 @inlined
-def settle(stake: float, chance: float, won: bool) -> float:
-    """The stake after half of it was bet on an answer that had at most this `chance`."""
-    if stake >= LIMIT:  # the alarm stands until it is answered
-        return stake
-    return max(stake * (1 + (1 / chance if won else 0.0)) / 2, 1.0)
+def wilson(sales: Any, offers: Any, z: float) -> Any:
+    """The upper end of Wilson's interval for a sale rate. With no offers it is 1."""
+    spread = np.sqrt(sales * (offers - sales) / np.maximum(offers, 1.0) + z * z / 4)
+    return (sales + z * z / 2 + z * spread) / (offers + z * z)
 
 
 @inlined
-def audit_chances(bets: Array, has_log: bool, answers: float) -> tuple[float, float]:
-    """Of an audit at a higher price, and at a lower one. They follow the stakes."""
-    up, down = (bets[OWN, MORE_WHEN_DEAR] - 1) / 2, 0.0
-    if has_log:
-        up = max(up, bets[LOG, MORE_WHEN_DEAR] / HEAD_START)
-        down = bets[LOG, FEWER] / HEAD_START
-    routine = ROUTINE / answers**0.5 if answers > ROUTINE_FROM else 0.0
-    return routine + AUDITS_UP * up, AUDITS_DOWN * down
+def settle(stake: float, chance: float, won: bool, suspected: float = 1.0) -> float:
+    """The stake after a bet on an answer that had at most this `chance`.
+
+    The bet is that its chance is the one `suspected`, or half as much again if that is more.
+    It risks Kelly's share of the stake, but at most half.
+    """
+    if stake >= LIMIT:  # the alarm stands until it is answered
+        return stake
+    excess = max(suspected - chance, chance / 2)
+    share = excess / max(1 - chance, 2 * excess)
+    return max(stake * (1 - share + (share / chance if won else 0.0)), 1.0)
 
 
-def weigh_streak(bets: Array, streak: int, unreported: int, rounds: int) -> None:
-    """No refusal has come for a `streak` of rounds, of which some may be `unreported`."""
-    if unreported > 0:  # those may be the refusals, and then the sales prove nothing
-        bets[OWN, MORE:] = 1
-    elif streak > STREAK + STREAK_SHARE * rounds:  # even probes sell, so start the audits
-        bets[OWN, MORE_WHEN_DEAR] = max(bets[OWN, MORE_WHEN_DEAR], 2)
+@inlined
+def audit_level(usual: float) -> float:
+    """The demand at which an audit is made. Few `usual` sales need a deeper fall to show."""
+    return usual * min(usual, FALL)
+
+
+@inlined
+def audit_chance(bets: Array, has_log: bool, audit_stake: float, answers: float) -> float:
+    """A price that is too low sells as predicted, so some rounds must try a dear one."""
+    of_log = LOG_AUDITS * bets[LOG, MORE_WHEN_DEAR] / HEAD_START if has_log else 0.0
+    own = AUDITS * (audit_stake - 1 + answers**-0.5)  # the root, so that they never stop
+    return max(of_log, own if answers >= AUDITS_FROM else 0.0)
 
 
 def sales_slumped(evidence: tuple[Array, Array], unreliable: int) -> bool:

@@ -8,28 +8,36 @@ import scipy
 
 from ...engine.base import NO_ARM
 from ...engine.jit import Array, compiled, inlined
-from ._sequential import DEAR, FEWER, LIMIT, LOG, MORE, MORE_WHEN_DEAR, audit_chances, settle
+from ._sequential import (
+    FALL,
+    FEWER,
+    LIMIT,
+    LOG,
+    MORE,
+    MORE_WHEN_DEAR,
+    MOST_AUDIT_STAKE,
+    PRICE_MARGIN,
+    audit_chance,
+    audit_level,
+    settle,
+    wilson,
+)
 from .features import Ranges, leverage, predict
 from .offers import STEP
 from .theta import BIN_WIDTH, BINS, RESIDUALS, Fit
 
 MAX_CELLS = 128
 FEWEST_CELLS, MORE_CELLS = 16, 4  # n answers get FEWEST_CELLS + MORE_CELLS · ∛n
-MAX_POOLED = 32  # the most cells that one bound draws on
 SMOOTHING = (3, 9, 33, 129, 513, 2049)  # windows, in bins, for the density of past residuals
 EVEN_SHARE = 0.05  # that density is at least this share of a uniform one
-FALL = 0.8  # a cell's reach ends where demand has fallen to this share of its own
 SAFE_SHARE = 0.03  # of the rounds follow the safe curve alone
 SAFE_FROM = 500_000  # after this many answers. Fewer do before, while that curve is loose
-PROBING = 25.0  # the chance of a probe is this times d / t,
-RARE_PROBING = 0.5  # or this times the context's leverage if that is more,
-MAX_PROBING = 0.25  # up to this limit
-PROBE_LOW, PROBE_HIGH = -0.75, 1.5  # a probe moves the price by this many of its cell's reaches
-TAIL, TAIL_POWER = 3.0, 6  # a few go further up, in case the fall is not where it seems
-MAX_MOVE = 0.25  # and all move by less than this share of the price
+PROBING, MAX_PROBING = 25.0, 0.25  # the chance of a probe is this times d / t, up to a limit
+RARE_PROBING = 0.5  # or this times the context's leverage, if that is more
+PROBE_LOW, PROBE_HIGH = -0.75, 2.25  # it moves the price by this many of its cell's reaches,
+MAX_MOVE = 0.25  # and by less than this share of the price
 SCARCE = 0.5  # sales are scarce below this rate
 RANDOM_QUOTES = 12  # between refits, so many unfamiliar contexts get a random price
-SLACK = 2.0  # missing sales, beyond the root of the offers, that bring an update forward
 BRACKETS = 8  # intervals of û, whose ends narrow the search for the best cell
 NUMBERS = np.dtype(
     [
@@ -39,8 +47,11 @@ NUMBERS = np.dtype(
         ("cap", float),
         ("ceiling", float),  # STEP times the highest price that has sold
         ("answers", float),
-        ("stale", float),  # the answers since the safe curve was last updated
-        ("shortfall", float),  # by how much their sales fell short of the curves' promise
+        ("wait", float),  # the answers until the safe curve is updated
+        (
+            "audit_stake",
+            float,
+        ),  # a bet that dear prices sell more often than the curves promise
         ("unfamiliar", float),  # the unfamiliar contexts since the last refit
     ]
 )
@@ -102,8 +113,8 @@ def choose_price(state: State, x: Array, draw: float) -> tuple[float, int]:
         cell = _best_cell(state, _every_cell(state), u_hat, True)
     elif 1 - draw < probing:  # the same draw, from its other end
         cell = _probe(cells, cell, u_hat, (1 - draw) / probing)
-    elif len(state.bounds):
-        cell = _audit(state, cell, top - u_hat, draw)
+    elif draw < audit_chance(state.bets, _has_log(state), now["audit_stake"], now["answers"]):
+        cell = _audit(state, cell, top - u_hat)
 
     price = u_hat + cells.offset[cell]
     if price + cells.width[cell] > top:  # the cell holds the highest price allowed
@@ -112,23 +123,20 @@ def choose_price(state: State, x: Array, draw: float) -> tuple[float, int]:
 
 
 @inlined
-def _audit(state: State, cell: int, highest: float, draw: float) -> int:
-    """The cell, or now and then the nearest at which an answer could show the evidence wrong.
+def _audit(state: State, cell: int, highest: float) -> int:
+    """The nearest cell that seldom sells, or the highest allowed."""
+    cells, level = state.cells, audit_level(_promise(state.cells, cell))
+    for j in range(cell + 1, len(cells.offset)):
+        if cells.offset[j] + cells.width[j] > highest:
+            return j - 1
+        if (state.bounds[LOG, MORE, j] if _has_log(state) else _promise(cells, j)) <= level:
+            return j
+    return len(cells.offset) - 1
 
-    A price that is too low sells as predicted, and of one above all others nothing is predicted.
-    """
-    cells, bounds = state.cells, state.bounds[-1]  # the log's, if there is one
-    up, down = audit_chances(state.bets, len(state.bounds) > LOG, state.numbers[0]["answers"])
-    level = DEAR * _promise(cells, cell)
-    if draw < up:
-        for j in range(cell, len(cells.offset)):
-            if bounds[MORE, j] <= level and cells.offset[j] + cells.width[j] <= highest:
-                return j
-    if draw < down:
-        for j in range(cell, -1, -1):
-            if bounds[FEWER, j] >= level:
-                return j
-    return cell
+
+@inlined
+def _has_log(state: State) -> bool:
+    return len(state.bounds) > LOG
 
 
 @inlined
@@ -179,7 +187,7 @@ def _plenty(cells: Cells, cell: int) -> float:
 def _probe(cells: Cells, cell: int, u_hat: float, draw: float) -> int:
     """A cell on either side of the next fall in demand. Prices under a jump hide θ."""
     price = max(u_hat + cells.offset[cell], BIN_WIDTH / 2)
-    reaches = PROBE_LOW + draw * (PROBE_HIGH - PROBE_LOW) + TAIL * draw**TAIL_POWER
+    reaches = PROBE_LOW + draw * (PROBE_HIGH - PROBE_LOW)
     move = reaches * max(cells.reach[cell], MAX_MOVE * price * (1 - _plenty(cells, cell)))
     move /= 1 + abs(move) / (MAX_MOVE * price)
     return _cell_at(cells, price + move - u_hat)
@@ -201,11 +209,8 @@ def count_answer(state: State, x: Array, share: float, cell: int, sold: bool) ->
     cells.new_offers[cell] += 1
     cells.new_sales[cell] += sold
     now["answers"] += 1
-    now["stale"] += 1
-    now["shortfall"] += _promise(cells, cell) - sold
-    # The update is slow, so it waits for √t answers, unless sales are clearly falling short.
-    falling_short = now["shortfall"] > SLACK + math.sqrt(now["stale"])
-    if now["stale"] ** 2 >= now["answers"] or falling_short:
+    now["wait"] -= 1
+    if now["wait"] <= 0:
         update_safe_curve(state)
 
 
@@ -215,17 +220,23 @@ def _test_answer(state: State, x: Array, share: float, sold: float) -> bool:
     value, outlier = predict(state.ranges, state.theta, x)
     if outlier or leverage(state.whiten, state.mean, x) > 1:
         return False  # the fit promises nothing about it
-    cells, u_hat = state.cells, value - state.numbers[0]["shift"]
+    cells, now = state.cells, state.numbers[0]
+    u_hat = value - now["shift"]
     cell = _cell_at(cells, share - u_hat)
     above = cell + (share - u_hat > cells.offset[cell] + BIN_WIDTH / 2)
-    best = _best_cell(state, _bracket(state, u_hat), u_hat, False)
-    dear = state.bounds[-1, MORE, cell] <= DEAR * _promise(cells, best)
-    more = MORE_WHEN_DEAR if dear else MORE
+    above = max(above, _cell_at(cells, share * (1 + PRICE_MARGIN) - u_hat))
+    usual = _promise(cells, _best_cell(state, _bracket(state, u_hat), u_hat, False))
+    more = MORE
+    if _promise(cells, cell) <= FALL * usual:
+        more = MORE_WHEN_DEAR
+        chance = max(_promise(cells, cell), usual / 2)  # so that one odd sale wins little
+        stake = settle(now["audit_stake"], chance, sold == 1, usual)
+        now["audit_stake"] = min(stake, MOST_AUDIT_STAKE)
     rejected = False
     for source in range(len(state.bounds)):
         bets, bounds = state.bets[source], state.bounds[source]
         bets[FEWER] = settle(bets[FEWER], 1 - bounds[FEWER, above], sold == 0)
-        bets[more] = settle(bets[more], bounds[MORE, cell], sold == 1)
+        bets[more] = settle(bets[more], bounds[MORE, cell], sold == 1, usual)
         rejected |= max(bets[FEWER], bets[more]) >= LIMIT
     return rejected
 
@@ -240,12 +251,13 @@ def _take_answer(state: State, x: Array, share: float, cell: int, sold: bool) ->
 def update_safe_curve(state: State) -> None:
     """Bring the safe curve up to date, and the cells worth searching."""
     cells, now = state.cells, state.numbers[0]
-    z = _pool(cells.offers, cells.sales, now["answers"], cells.safe)
-    bound = 1.0
-    for j in range(len(cells.safe)):  # old sales must not outvote a run of new refusals
-        bound = min(bound, _wilson(cells.new_sales[j], cells.new_offers[j], z + 1))
+    _pool(cells.offers, cells.sales, now["answers"], cells.safe)
+    # A small error in θ can put a cell across a jump. Its old sales must not outvote new refusals.
+    bound, z = 1.0, _deviations(now["answers"]) + 1
+    for j in range(len(cells.safe)):
+        bound = min(bound, wilson(cells.new_sales[j], cells.new_offers[j], z))
         cells.safe[j] = min(bound, cells.safe[j])
-    now["stale"] = now["shortfall"] = 0
+    now["wait"] = math.sqrt(cells.new_offers.sum())  # the update is slow
     for i in range(BRACKETS + 1):
         u_hat = now["spread"] * (2 * i / BRACKETS - 1)
         state.best_cells[i] = _best_cell(state, _every_cell(state), u_hat, False)
@@ -303,24 +315,19 @@ def safe_bounds(offers: Array, sales: Array) -> Array:
 
 
 @inlined
-def _pool(offers: Array, sales: Array, answers: float, bounds: Array) -> float:
-    """Fill `bounds`, and give their z. Demand only falls, so the cells below count too."""
-    bound = 1.0
-    z = math.sqrt(math.log(answers + 2))  # it grows, so bad luck shuts no price out for good
-    for j in range(len(bounds)):
-        n, sold = 0.0, 0.0
-        for width in range(1, min(j + 1, MAX_POOLED) + 1):
-            n, sold = n + offers[j + 1 - width], sold + sales[j + 1 - width]
-            if width & (width - 1) == 0:  # a power of two
-                bound = min(bound, _wilson(sold, n, z))
-        bounds[j] = bound
-    return z
+def _deviations(answers: float) -> float:
+    """The width of the safe curve. It grows, so that bad luck shuts no price out for good."""
+    return math.sqrt(math.log(answers + 2))
 
 
 @inlined
-def _wilson(sales: float, offers: float, z: float) -> float:
-    """The upper end of Wilson's interval for a sale rate."""
-    if offers == 0:
-        return 1.0
-    spread = math.sqrt(sales * (offers - sales) / offers + z * z / 4)
-    return min((sales + z * z / 2 + z * spread) / (offers + z * z), 1.0)
+def _pool(offers: Array, sales: Array, answers: float, bounds: Array) -> None:
+    """Fill `bounds`. Demand only falls, so the cells below count too."""
+    bound, z = 1.0, _deviations(answers)
+    for j in range(len(bounds)):
+        n, sold = 0.0, 0.0
+        for width in range(1, j + 2):
+            n, sold = n + offers[j + 1 - width], sold + sales[j + 1 - width]
+            if width & (width - 1) == 0:  # a power of two
+                bound = min(bound, wilson(sold, n, z))
+        bounds[j] = bound

@@ -1,9 +1,12 @@
 """Answers from which RefitUCB can learn no good price, and what it says about them."""
 
+import numpy as np
+
 from ...engine.jit import Array
 from ...engine.phased import FEATURES, SHARE, SOLD
 from ._evidence import Evidence
-from .offers import varied
+from .features import find_ranges
+from .offers import STEP, highest_sale, varied
 
 _NO_SALES = LULL = 500  # refusals in a row mean that nobody buys
 RECENT = 200  # answers show whether everybody does
@@ -24,7 +27,8 @@ FLAT = (
 _RISING = (
     "Sales rise with the price: in this log, dearer offers sold more often. Check that sold means "
     "bought, that a refusal has the price that was asked, and that prices were not set on "
-    "something that the features leave out. The fit cannot be relied on."
+    "something that the features leave out. The fit cannot be relied on, and a log that rises "
+    "as a whole is set aside at the next quote."
 )
 _ABOVE_MAX = (
     "The log has sales above max_price: {:,} of them, up to {:g}, though max_price is {:g}. "
@@ -64,6 +68,11 @@ ONLY_SALES = (
 class _Watched(Evidence):
     _refusal_answers = _refusal_round = 0  # when a refusal was last seen
 
+    def _unanswered(self) -> int:
+        """The quotes since the last refusal whose answers should have come, and have not."""
+        rounds = self.round - self._refusal_round
+        return rounds - (self._answers - self._refusal_answers) - self._delay
+
     def _check(self) -> None:
         """Warn of answers from which no good price can be learned."""
         log = self._rows()
@@ -75,7 +84,7 @@ class _Watched(Evidence):
         # Since the last refusal:
         sales = len(log) - self._refusal_answers
         rounds = self.round - self._refusal_round
-        unanswered = rounds - sales - self._delay
+        unanswered = self._unanswered()
         # An open quote may yet be refused by timeout. A cancelled one never will.
         overdue = unanswered - (len(self._open) if rounds < TIMEOUT else 0)
         log_of_sales = not self._refusal_answers and self._logged >= MANY
@@ -98,6 +107,16 @@ def is_flat(log: Array, own: int, rounds: int) -> bool:
     needed = min(VARIED_SHARE * (len(log) - rounds), ENOUGH_VARIED)
     needed = max(needed, log[:, FEATURES].shape[1] + SPARE_ROWS)
     return own < needed and varied(log).sum() < needed
+
+
+def _sales_rise(log: Array) -> bool:
+    """Whether offers that were dear, for their features, sold more often than the others."""
+    _, log = find_ranges(log)
+    prices = np.minimum(log[:, SHARE], STEP * highest_sale(log))
+    x = np.c_[np.ones(len(log)), log[:, FEATURES] - log[0, FEATURES]]
+    x /= np.maximum(abs(x).max(axis=0), 1e-300)
+    dearness = prices - x @ np.linalg.lstsq(x, prices)[0]
+    return bool(dearness @ log[:, SOLD] > 1e-9 * prices.sum())
 
 
 def nobody_buys(sold: Array, own: int, window: int) -> bool:

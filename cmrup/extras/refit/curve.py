@@ -9,7 +9,7 @@ from scipy.special import expit, logit
 from ...engine.jit import Array
 from .cells import Cells
 
-KNOTS, MAX_JUMPS = 20, 8
+KNOTS = 20
 SLOPE = -4.0  # the prior slope of the log-odds in w
 _LINE_PRIOR = LINE_DOUBT = (3.0, 6.0)  # the prior deviations of the intercept and of that slope
 ROUGHNESS = (10.0, 100.0, 1000.0, 10000.0)  # the variance of the slope's drift; the data choose
@@ -18,7 +18,7 @@ JUMP_SCORE = 1.5  # a step is tried if its score statistic is at least this
 JUMP_COST = 3.0  # the gain in log-evidence that earns a step its place
 OPTIMISM = 1.4  # posterior standard deviations
 MAX_BONUS = 0.5  # in log-odds. Far from the data σ is boundless, and would set the price
-NEWTON_STEPS, HALVINGS = 30, 20  # the most of each in one fit
+NEWTON_STEPS = 30  # the most in one fit, and the most halvings of each
 CONVERGED = 1e-3  # a step that promises less log-posterior than this is not taken
 
 
@@ -51,7 +51,7 @@ def choose_design(w: Array, offers: Array, sales: Array) -> Array:
 
     jumps: list[int] = []
     design, fit = best_with(jumps)
-    while len(jumps) < MAX_JUMPS:
+    while True:
         rate = expit(SLOPE * w + design @ fit.weights)
         spread = offers * rate * (1 - rate)
         overlap = design.T @ (spread[:, None] * steps)
@@ -97,7 +97,7 @@ def _posterior(design: Array, w: Array, offers: Array, sales: Array) -> Posterio
         root, step = solve(rate, gradient)
         if gradient @ step < CONVERGED:
             break
-        for _ in range(HALVINGS):
+        for _ in range(NEWTON_STEPS):
             trial = log_posterior(weights + step)
             if trial > value:
                 weights, value = weights + step, trial

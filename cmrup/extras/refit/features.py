@@ -43,12 +43,18 @@ def find_ranges(log: Array, own: Any = ()) -> tuple[Ranges, Array]:
     if len(own) >= FAMILIAR:
         void = np.mean((own[:, FEATURES] < low) | (own[:, FEATURES] > high), axis=0) > MOST
         low[void], high[void] = -np.inf, np.inf
-    outliers = np.zeros(len(log), bool)
-    for values, least, most in zip(log[:, FEATURES].T, low, high, strict=True):
-        outliers |= (values < least) | (values > most)
-    if outliers.mean() > MOST:
+    usual = _within(Ranges(low, typical, high), log)
+    if len(usual) < (1 - MOST) * len(log):
         return Ranges(low - np.inf, typical, high + np.inf), log
-    return Ranges(low, typical, high), log[~outliers] if outliers.any() else log
+    return Ranges(low, typical, high), usual
+
+
+def _within(ranges: Ranges, rows: Array) -> Array:
+    """The rows that are no outliers."""
+    outliers = np.zeros(len(rows), bool)
+    for values, low, high in zip(rows[:, FEATURES].T, ranges.low, ranges.high, strict=True):
+        outliers |= (values < low) | (values > high)
+    return rows[~outliers] if outliers.any() else rows
 
 
 def _usual_range(values: Array) -> tuple[float, float, float]:

@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 
 from ...engine.jit import Array, dot, dot_rows
-from ...engine.phased import FEATURES, SHARE, SOLD
+from ...engine.phased import SHARE, SOLD
 from ._logit import fit_logit, log_likelihood
 from ._sequential import LOG, OWN, find_bounds, new_bets
 from .cells import BRACKETS, NUMBERS, Cells, State, make_cells
-from .features import Ranges, find_leverage, find_ranges, near_misses
+from .features import Ranges, _within, find_leverage, find_ranges, near_misses
 from .offers import STEP, highest_sale
 from .theta import BIN_WIDTH, RESIDUALS, ThetaSearch, _merit
 
@@ -23,11 +23,12 @@ def fit_state(
 
     `sources` has the rows of each source that the sequential test is to judge.
     """
-    ranges, usual = find_ranges(log, sources[OWN] if len(sources) > LOG else ())
+    own = sources[OWN] if len(sources) > LOG else ()
+    ranges, usual = find_ranges(log, own)
     search, logit = ThetaSearch(usual), None
     fit = search.evaluate(usual, theta)
     if mostly_logged and not keep_theta:
-        start, logit = fit_logit(search)
+        start, logit = fit_logit(search, len(own))
         fit = max(fit, start, key=_merit)
     if logit is not None:
         fit = start._replace(sales=start.offers * logit[start.seen])
@@ -41,6 +42,7 @@ def fit_state(
     numbers["spread"] = abs(u_hat).max()
     numbers["ceiling"] = STEP * highest_sale(log)
     numbers["answers"] = len(usual)
+    numbers["audit_stake"] = 1
     whiten, mean = find_leverage(near_misses(usual, fit.demand()[fit.bins]))
     state = State(
         theta=fit.theta,
@@ -62,7 +64,7 @@ def fit_state(
 
 
 def _bounds(state: State, rows: Array, source: int) -> Array:
-    rows = _usual(state, rows)
+    rows = _within(state.ranges, rows)
     residuals = rows[:, SHARE] - dot_rows(rows, state.theta) + state.numbers["shift"]
     cell = np.searchsorted(state.cells.offset[1:], residuals + BIN_WIDTH / 2, side="right")
     offers, sales, refusals = (
@@ -74,19 +76,13 @@ def _bounds(state: State, rows: Array, source: int) -> Array:
 
 def _rival_theta(state: State, rows: Array) -> Array | None:
     """A θ that these rows clearly prefer to the state's, each with its own best curve."""
-    if not len(rows := _usual(state, rows)):
+    if not len(rows := _within(state.ranges, rows)):
         return None
     search = ThetaSearch(rows)
     fit = search.evaluate(rows, state.theta)
     rival = search.climb(fit)
     gain = log_likelihood(rival, rival.rates) - log_likelihood(fit, fit.rates)
     return rival.theta if gain > _RIVAL_GAIN + len(fit.theta) else None
-
-
-def _usual(state: State, rows: Array) -> Array:
-    x, (low, _, high) = rows[:, FEATURES], state.ranges
-    usual = np.logical_and.reduce((low <= x) & (x <= high), axis=1)
-    return rows if usual.all() else rows[usual]
 
 
 def restore_state(saved: dict[str, Any]) -> State:

@@ -32,16 +32,6 @@ def highest_sale(log: Array) -> float:
     return float(highest[highest <= _SLIP * highest[0]].max()) if len(highest) else 0.0
 
 
-def _sales_rise(log: Array) -> bool:
-    """Whether offers that were dear, for their features, sold more often than the others."""
-    prices = np.minimum(log[:, SHARE], STEP * highest_sale(log))
-    x = np.c_[np.ones(len(log)), log[:, FEATURES] - log[0, FEATURES]]
-    x /= np.maximum(abs(x).max(axis=0), 1e-300)
-    return bool(
-        (prices - x @ np.linalg.lstsq(x, prices)[0]) @ log[:, SOLD] > 1e-9 * prices.sum()
-    )
-
-
 def working_unit(price: float, max_price: float) -> float:
     """`max_price`, halved for as long as it stays above `price`. Halving rescales exactly."""
     return max_price / 2.0 ** max(math.floor(math.log2(max_price / price) + 1e-9), 0)

@@ -22,31 +22,23 @@ from ...engine.settings import setting
 from ...engine.tables import TableLike, unpack
 from . import concerns, fitting, offers
 from ._advice import Advice, demand_curve
-from ._sequential import HEAD_START, LIMIT, LOG, MORE, OWN, sales_slumped, weigh_streak
+from ._sequential import HEAD_START, LIMIT, LOG, MORE, OWN, sales_slumped
 from .cells import _take_answer, choose_price, count_answer, update_safe_curve
 from .curve import choose_design, optimistic_curve, relative_prices
-from .features import find_ranges
+from .features import FAMILIAR
 
 FIRST_QUOTES = 12  # if none of this many random prices sells, max_price may be far too high
 OPENING, OPENING_PER_FEATURE = 20, 4  # random prices before the first fit
-_REOPEN = 5  # a rejected log that leaves fewer openings' worth of answers brings a new opening
-FEW_SALES = 4  # an opening with fewer starts a search for the scale of prices
-SEARCH_QUOTES, SEARCH_SALES = 4, 10  # that search's batches, and the sales that end it
+FEW_SALES = 4  # an opening with fewer starts a search for the scale of prices,
+SEARCH_SALES = 10  # and so many end it
 MAX_HALVINGS = 60  # how far below the cap it may go, at one halving for two answers
-SEARCH_SHARE = 10  # a batch is at least the rounds so far over this, lest the search be slow
 GROWTH = {200_000: 2.0, 30_000: 1.5, 0: 1.3}  # of the answers between refits, by their number
-EARLY_CONTEXTS, EARLY_GROWTH = 6, 1.03  # enough unfamiliar contexts bring a refit forward
-LOG_GROWTH = 1.1  # and so does a log that adds a tenth
+LOG_GROWTH, EARLY_GROWTH = 1.1, 1.03  # the least, if a log or unfamiliar contexts bring one
 LOGGED_PER_OWN = 50  # in timing a refit, this many logged offers count as one round
-TRIAL, CLEARLY = 100, 3.0  # a new θ is judged after so many answers, in standard errors
 PHASES, SHORTEST_PHASE = 25, 5  # the spline is updated every t/25 rounds, and at most every 5
 LIMITS = ("price_floor", "price_cap")
 SAVED = ("next_refit", "earlier_theta", "search_from")
-
-
-@compiled
-def _count(state: Any, x: Array, share: float, cell: int, sold: bool) -> None:
-    count_answer(state, x, share, cell, sold)
+_count = compiled(count_answer)
 
 
 class RefitUCB(concerns._Watched):
@@ -192,7 +184,7 @@ class RefitUCB(concerns._Watched):
         return Advice(self._step_state, self._design, self._w, rows)
 
     def _why_no_fit(self) -> str:
-        log = self._rows()
+        log = self._rows()[self._opened :]
         needed = SEARCH_SALES if self._search_from else FEW_SALES
         sales = np.count_nonzero(log[:, SOLD] * log[:, SHARE])
         return concerns._NO_FIT.format(self._opening, needed, len(log), sales)
@@ -224,6 +216,8 @@ class RefitUCB(concerns._Watched):
         if is_log:
             joined = self._logs and self._logs[-1][1] == start
             self._logs.append([self._logs.pop()[0] if joined else start, self._answers])
+        long_log = is_log and len(sold) >= self._opening
+        rising = long_log and concerns._sales_rise(self._rows()[start:])
         if is_log and self._answers >= max(self._next_refit, LOG_GROWTH * self._last_refit):
             if self._step_state:
                 self._step_state.bets[LOG] = HEAD_START
@@ -238,41 +232,47 @@ class RefitUCB(concerns._Watched):
                 _count(self._step_state, contexts[i], shares[i], NO_ARM, sold[i] > 0)
                 if not is_log:
                     self._test(contexts[i], shares[i], sold[i])
-        shows_a_slope = is_log and len(sold) >= self._opening and "flat-log" not in self._warned
-        if shows_a_slope and offers._sales_rise(find_ranges(self._rows()[start:])[1]):
+        if rising and "flat-log" not in self._warned:
             self._warn(concerns._RISING, "rising-sales")
-        self._earlier_refit = None  # other people's revenue says nothing about our last refit
+            logged = self._rows()[self._is_logged()]
+            if self._step_state and len(logged) and concerns._sales_rise(logged):
+                self._step_state.bets[LOG] = LIMIT  # no falling curve can be right about it
 
     def _review_evidence(self) -> None:
-        state, streak = self._step_state, self.round - self._refusal_round
-        sales = self._answers - self._refusal_answers
-        weigh_streak(state.bets, streak, streak - sales - self._delay, self._age)
-        if state.bets.max() >= LIMIT or sales_slumped(state.cells.evidence(), self._delay):
-            self._answer_alarm()
-
-    def _answer_alarm(self) -> None:
-        """Give up the log; if there is none, try another θ; failing that, give up everything."""
-        had_log, bets = bool(self._logs), self._step_state.bets
-        if not had_log and self._earlier_refit:
-            sold_more, before = bets[OWN, MORE:].max() >= LIMIT, self._last_refit
-            bets.clip(max=HEAD_START, out=bets)  # if this is no cure, they soon ring again
-            if sold_more:
-                self._refit()
-            else:
-                self._fit(self._earlier_theta, keep_theta=True)
-            # The bounds must not take in the answers that broke them.
-            state, self._earlier_refit = self._step_state, None
-            state.bounds[OWN] = fitting._bounds(state, self._rows()[:before], OWN)
+        state = self._step_state
+        if self._unanswered() > 0:  # those may be the refusals, and then sales prove nothing
+            state.bets[OWN, MORE:] = state.numbers["audit_stake"] = 1
+        if state.bets.max() < LIMIT and not sales_slumped(state.cells.evidence(), self._delay):
             return
-        self._warn(
-            concerns._DISAGREES.format(self.round, *concerns._SOURCES[had_log]), "disagrees"
-        )
+        if not self._logs and self._earlier_refit:
+            self._try_another_theta()
+        else:
+            self._start_afresh()
+            self._opened = self._answers  # prices that wrong evidence chose may all be far off
+
+    def _try_another_theta(self) -> None:
+        """Undo the last refit if that can explain lost sales, or else refit. Only once."""
+        bets, before, theta = self._step_state.bets, self._last_refit, self._earlier_theta
+        sold_more = bets[OWN, MORE:].max() >= LIMIT
+        bets.clip(max=HEAD_START, out=bets)  # if this is no cure, they soon ring again
+        if sold_more or all(theta == self._step_state.theta):
+            self._refit()
+            theta = self._step_state.theta
+        self._fit(theta, keep_theta=True, end=before)  # lest it absorb the answers that rang
+        self._earlier_refit = None
+        self._schedule_refit()
+
+    def _start_afresh(self) -> None:
+        """Give up the log, or if there is none, all its own answers."""
+        had_log = bool(self._logs)
+        if not (had_log and "rising-sales" in self._warned):
+            message = concerns._DISAGREES.format(self.round, *concerns._SOURCES[had_log])
+            self._warn(message, "disagrees")
         self._set_aside()
         # The prices that stay followed this θ, so a search from elsewhere would go astray.
         self._earlier_theta = self._step_state.theta * had_log
-        few = had_log and self._answers < _REOPEN * self._opening
-        self._next_refit = self._answers + few * self._opening
-        self._step_state, self._earlier_refit, self._last_refit = (), None, 0
+        self._step_state, self._earlier_refit = (), None
+        self._last_refit = self._next_refit = self._opened = 0
         self._refusal_answers, self._refusal_round = 0, self.round
         self._rescale(self._scale.cap / self._scale.unit)
 
@@ -280,21 +280,19 @@ class RefitUCB(concerns._Watched):
         self._check()
         if self._step_state:
             self._review_evidence()
-        unfamiliar = self._step_state.numbers["unfamiliar"][0] if self._step_state else 0
-        if unfamiliar >= EARLY_CONTEXTS and self._answers >= EARLY_GROWTH * self._last_refit:
+        unfamiliar = self._step_state and self._step_state.numbers["unfamiliar"][0] >= FAMILIAR
+        early = unfamiliar and self._answers >= EARLY_GROWTH * self._last_refit
+        if early or self._answers >= self._next_refit:
             self._refit()
-            self._earlier_refit = None  # the buyers have changed
-        elif self._answers >= self._next_refit:
-            self._refit()
-        elif self._earns_less():
-            self._fit(self._earlier_theta, keep_theta=True)
+        if early and self._step_state:  # the last θ knew nothing of these buyers
+            self._earlier_theta = self._step_state.theta
         if not self._step_state:
             return self._next_refit - self._answers, "explore"
         self._update_curves()
-        length = max(self._age // PHASES, SHORTEST_PHASE)
-        if self._answers < self._last_refit + TRIAL:  # a bad θ must not last a long phase
-            length = min(length, TRIAL)
-        return length, "ucb"
+        return self._phase_length(), "ucb"
+
+    def _phase_length(self) -> int:
+        return max(self._age // PHASES, SHORTEST_PHASE)
 
     def _random_prices(self, draws: Array) -> Array:
         floor, cap = self._allowed()
@@ -310,33 +308,47 @@ class RefitUCB(concerns._Watched):
 
     def _refit(self) -> None:
         """Fit θ and the cells unless the opening must go on, and say when to do so next."""
-        n = self._answers
         self._earlier_refit = self._last_refit if self._step_state else None
-        self._last_refit = n
+        self._last_refit = self._answers
         if self._step_state:
             self._earlier_theta = self._step_state.theta
         elif more := self._opening_left():
-            self._next_refit = n + max(more, self._age // SEARCH_SHARE)
+            self._next_refit = self._answers + more
             return
         self._rescale(offers.STEP * offers.highest_sale(self._rows()))
         self._fit(self._earlier_theta)
+        self._schedule_refit()
         if (rival := self._rival_theta()) is not None:
             self._fit(rival, allow_logit=False)  # the fit may be at fault, and not the log
             if self._rival_theta() is not None:
-                self._step_state.bets[LOG] = LIMIT
-        # Offers made elsewhere must not put off learning from the policy's own.
+                self._start_afresh()
+                self._refit()
+
+    def _schedule_refit(self) -> None:
+        """Offers made elsewhere must not put off learning from the policy's own."""
+        n = self._answers
         known = min(n, max(self._age, n // LOGGED_PER_OWN, self._opening))
         growth = next(factor for least, factor in GROWTH.items() if known >= least)
         self._next_refit = n - known + int(known * growth)
 
-    def _fit(self, theta: Array, keep_theta: bool = False, allow_logit: bool = True) -> None:
-        rows, logged = self._rows(), self._is_logged()
+    def _fit(
+        self,
+        theta: Array,
+        keep_theta: bool = False,
+        allow_logit: bool = True,
+        end: int | None = None,
+    ) -> None:
+        """Rows from `end` on wait for the next refit."""
+        rows, logged = self._rows()[:end], self._is_logged()[:end]
+        sources = [rows[~logged], rows[logged]] if self._logs else [rows]
         unanswered = [[*x, self._share_of(q.price), np.nan] for q, x in self._open.values()]
-        sources = [np.vstack([rows[~logged], *unanswered])] + [rows[logged]] * bool(self._logs)
+        if unanswered:
+            sources[OWN] = np.vstack([sources[OWN], unanswered])
         logit = allow_logit and self._logged > self._age
         state = fitting.fit_state(rows, theta, keep_theta, logit, sources)
         if self._step_state:
             state.bets[:] = self._step_state.bets
+            state.numbers["audit_stake"] = self._step_state.numbers["audit_stake"]
         self._step_state, self._w = state, relative_prices(state.cells)
         self._design = choose_design(self._w, *state.cells.evidence())
 
@@ -354,7 +366,7 @@ class RefitUCB(concerns._Watched):
 
     def _opening_left(self) -> int:
         """How many more random prices the first fit needs. If few sell, seek the scale first."""
-        log = self._rows()
+        log = self._rows()[self._opened :]
         floor, cap = self._allowed()
         sales = log[:, SOLD] @ (log[:, SHARE] > 0)  # giving it away shows nothing
         wanted = self._opening if sales else FIRST_QUOTES
@@ -364,7 +376,7 @@ class RefitUCB(concerns._Watched):
             deepest = cap * 2.0 ** -min(len(log) / 2, MAX_HALVINGS)
             start = max(offers.highest_sale(log) / 2 or deepest, floor)
             self._search_from = float(start / self._rescale(start))
-            return SEARCH_QUOTES
+            return self._phase_length()
         self._search_from = 0.0
         return 0
 
@@ -378,18 +390,6 @@ class RefitUCB(concerns._Watched):
         self._aside[:, SHARE] /= ratio
         self._earlier_theta = self._earlier_theta / ratio
         return ratio
-
-    def _earns_less(self) -> bool:
-        """Where the model is wrong, a likelier θ can earn less. Then the last one comes back."""
-        start, split = self._earlier_refit, self._last_refit
-        if not start or self._answers < split + TRIAL:
-            return False
-        if all(self._earlier_theta == self._step_state.theta):
-            return False
-        _, shares, sold = self._history(start)
-        before, since = np.split(shares * sold, [split - start])
-        error = np.sqrt(before.var() / len(before) + since.var() / len(since))
-        return bool(since.mean() < before.mean() - CLEARLY * error - 1e-9)
 
     def _settings(self) -> dict[str, Any]:
         return super()._settings() | {name: getattr(self, name) for name in LIMITS}

@@ -22,7 +22,6 @@ RESIDUALS = LOW + BIN_WIDTH * (np.arange(BINS) + 0.5)  # the middle of each bin
 BANDWIDTHS = (512, 128, 32, 8, 2)  # in bins
 STRETCHES = (0.5, 1.5, 4.0)  # the multiples of a scoring step that are tried
 KEPT = 16  # thinning keeps this many rows in each bin, times one more than the features
-SWEEPS = 3  # the most passes through the bandwidths on thinned rows
 VARIANCE_FLOOR = 0.01  # keeps the weight of an almost certain answer finite
 PRIOR = 0.1  # the spread of values across contexts that is expected, in working units
 INERTIA = 1.0  # the gain in log-likelihood that it takes to move θ
@@ -63,10 +62,8 @@ class ThetaSearch:
             return start
         few = self._thinned(start)
         trial = self.evaluate(few, start.theta)
-        for _ in range(SWEEPS):
-            before, trial = trial, self._sweep(few, trial, BANDWIDTHS, STRETCHES)
-            if trial is before:
-                break
+        while (better := self._sweep(few, trial, BANDWIDTHS, STRETCHES)) is not trial:
+            trial = better
         trial = self.evaluate(self.log, trial.theta)
         best = self._sweep(self.log, max(start, trial, key=_merit), BANDWIDTHS[1:-1], (1,))
         return best if _merit(best) > _merit(start) + INERTIA else start
@@ -105,15 +102,15 @@ class ThetaSearch:
 
     def _scoring_step(self, log: Array, fit: Fit, bandwidth: int) -> Array:
         """Fisher scoring, with x measured from its mean among rows of like residual."""
-        demand = fit.demand()
-        padded = np.pad(demand, bandwidth, "edge")
-        left, right = padded[:BINS], padded[-BINS:]
+        nearby = fit.seen + bandwidth * np.array([[-1], [1]])
+        left, right = np.interp(nearby, fit.seen, fit.rates)
         slope, level = (left - right) / (2 * bandwidth * BIN_WIDTH), (left + right) / 2
         deviation = np.sqrt(level * (1 - level) + VARIANCE_FLOOR)
         dim, groups = len(fit.theta), 2 * BINS // bandwidth
         sums, x = np.zeros((groups, dim + 1)), np.empty((len(log), dim))
-        _weigh(log, self.centre, fit.bins, slope / deviation, sums, x)
-        errors = (log[:, SOLD] - demand.take(fit.bins)) / deviation.take(fit.bins)
+        _weigh(log, self.centre, fit.bins, fit.by_bin(slope / deviation), sums, x)
+        rate, spread = fit.by_bin(fit.rates), fit.by_bin(deviation)
+        errors = (log[:, SOLD] - rate[fit.bins]) / spread[fit.bins]
         information = self.basis.T @ (x.T @ x + self._prior) @ self.basis
         gradient = (errors @ x - self._prior @ fit.theta) @ self.basis
         return self.basis @ np.linalg.solve(information, gradient)
