@@ -48,10 +48,7 @@ NUMBERS = np.dtype(
         ("ceiling", float),  # STEP times the highest price that has sold
         ("answers", float),
         ("wait", float),  # the answers until the safe curve is updated
-        (
-            "audit_stake",
-            float,
-        ),  # a bet that dear prices sell more often than the curves promise
+        ("audit_stake", float),  # a bet that dear prices sell more than the curves promise
         ("unfamiliar", float),  # the unfamiliar contexts since the last refit
     ]
 )
