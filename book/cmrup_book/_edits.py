@@ -166,13 +166,13 @@ def _reached(variant: type, methods: Iterable[str]) -> _Reached:
             found.objects[id(value)] = value
             if isinstance(value, types.CodeType):
                 found.code.append(value)
-                found.names.update(value.co_names, value.co_freevars)
+                found.names.update(value.co_names)
                 found.names.update({*dir(variant)} & {*value.co_consts})  # for getattr
                 todo += [part for part in value.co_consts if isinstance(part, types.CodeType)]
             elif inspect.isfunction(value) and not _is_installed(value):
-                namespaces.append(value.__globals__)
+                namespaces += [value.__globals__, inspect.getclosurevars(value).nonlocals]
+                found.names.update(value.__code__.co_freevars)
                 todo += [value.__code__, *(value.__defaults__ or ())]
-                todo += inspect.getclosurevars(value).nonlocals.values()
             elif inspect.isclass(value):
                 namespaces += map(vars, value.__mro__)
             elif inspect.ismodule(value):
