@@ -34,9 +34,9 @@ quick: $(TOOLS)  ## the linter, the core tests and one lemma
 	$(BIN)/ruff format --check .
 	$(BIN)/pytest --quick
 
-test: $(TOOLS)  ## everything that CI runs. The linters work while the site is built
-	$(MAKE) -j2 lint suite
-	$(MAKE) mutants
+test: $(TOOLS)  ## everything that CI runs. The linters and mutants work while the site is built
+	$(MAKE) -j3 site lint mutants
+	$(MAKE) --old-file=site suite
 
 suite: $(TOOLS) site  ## every test and chapter, the browser's tests among them
 	$(BIN)/pytest --nbval -p rerun -p no_skips book tests cmrup

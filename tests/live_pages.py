@@ -18,6 +18,7 @@ PATIENCE_MS = 600_000  # only so that a hang ends
 # No name resolves, so the workers too can reach nothing but this server.
 CLOSED = ["--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1", "--no-proxy-server"]
 CLOSED += ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
+CLOSED += ["--disable-gpu", "--disable-software-rasterizer"]  # an emulated GPU is slow
 
 
 class Handler(SimpleHTTPRequestHandler):

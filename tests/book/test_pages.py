@@ -15,6 +15,7 @@ from urllib.request import url2pathname
 import nbformat
 import pytest
 import yaml
+from live_pages import launch
 from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook
 from notebooks import NOTEBOOKS, ROOT, tags
 
@@ -39,7 +40,6 @@ MOVED = yaml.safe_load((ROOT / "_config.yml").read_text("utf-8"))["sphinx"]["con
 ]
 PHONE, LAPTOP = {"width": 390, "height": 800}, {"width": 1280, "height": 800}
 A4 = {"width": 718, "height": 1047}  # inside margins of 1 cm
-OFFLINE = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
 
 TYPESET = "async () => { await window.MathJax?.startup?.promise }"
 UNRENDERED = """() => [...document.querySelectorAll('.math')]
@@ -66,11 +66,7 @@ def browser():
     if not (HTML / "index.html").exists():
         pytest.skip("the browser tests need the rendered book: run `make book` first")
     with sync_api.sync_playwright() as playwright:
-        installed = shutil.which("chromium") or shutil.which("chromium-browser")
-        chromium = installed or playwright.chromium.executable_path
-        if not Path(chromium).exists():
-            pytest.skip("the browser tests need chromium")
-        yield playwright.chromium.launch(executable_path=chromium, args=OFFLINE)
+        yield launch(playwright) or pytest.skip("the browser tests need chromium")
 
 
 @pytest.fixture(scope="module")
