@@ -5,7 +5,7 @@ from notebooks import ROOT
 
 
 @pytest.mark.parametrize(
-    ("folders", "limit"), [(["cmrup"], 6_920), (["cmrup", "book/cmrup_book"], 15_210)]
+    ("folders", "limit"), [(["cmrup"], 6_925), (["cmrup", "book/cmrup_book"], 15_215)]
 )
 def test_the_source_is_within_its_limit(folders, limit):
     """Every line counts, with docstrings, comments and blank lines."""

@@ -150,6 +150,13 @@ def test_a_real_log_gives_about_the_theta_of_a_logit(source):
     assert np.std(values - odds / -slope) < 0.25 * np.std(odds / slope)
 
 
+def test_audits_of_a_log_stay_among_its_prices_if_some_of_those_are_dear():
+    x, prices, sold = logs.as_arrays(REAL_LOGS["apples"]())
+    policy = learned(x, prices, sold, max_price=5)
+    quotes = [policy.quote(x.mean(axis=0)).price for _ in range(200)]
+    assert 1.2 * np.median(quotes) < max(quotes) < prices.max()
+
+
 def test_five_price_points_show_theta():
     """A free curve could absorb the feature's whole effect between two of them."""
     assert learned(*price_test(20, 3)).theta == pytest.approx([6], abs=1.5)  # 3 standard errors

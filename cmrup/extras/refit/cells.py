@@ -126,7 +126,11 @@ def _audit(state: State, cell: int, highest: float) -> int:
     for j in range(cell + 1, len(cells.offset)):
         if cells.offset[j] + cells.width[j] > highest:
             return j - 1
-        if (state.bounds[LOG, MORE, j] if _has_log(state) else _promise(cells, j)) <= level:
+        bound, least = 1.0, 1.0
+        if _has_log(state):
+            bound, least = state.bounds[LOG, MORE, j], state.bounds[LOG, MORE, -1]
+        # Beyond its data a log's bound falls no further, and a dearer offer tests it no better.
+        if bound <= level or (bound <= least and _promise(cells, j) <= level):
             return j
     return len(cells.offset) - 1
 
