@@ -1,5 +1,6 @@
 """`offers.read` gives one table however it was saved, or says what is unclear."""
 
+import gzip
 import zipfile
 
 import numpy as np
@@ -54,6 +55,8 @@ SAME = {
     },
     "two files joined": HEAD + LINES[0] + HEAD + "".join(LINES[1:]),
     "separators after records only": HEAD + "".join(LINES).replace("\n", ",\n"),
+    "compressed": gzip.compress(CLEAN.encode()),
+    "cells as formulas": HEAD + "".join('="' + n.replace(",", '",', 1) for n in LINES),
     "pandas": TABLE.to_csv(),
     "every cell quoted": TABLE.to_csv(index=False, quoting=1),
     "single quotes": TABLE.to_csv(index=False, quoting=1, quotechar="'").replace(
@@ -195,6 +198,11 @@ def test_text_stays_text(cells, read):
 def test_a_column_that_is_nearly_numbers_says_why_it_is_text(cells, read):
     with pytest.warns(UserWarning, match="'x'.*stays text"):
         assert read(column(*cells)).x.tolist() == cells
+
+
+def test_a_code_written_as_a_formula_keeps_its_zeros(read):
+    table = read('n,code\n1,"=""007"""\n2,="010"')
+    assert table["code"].tolist() == ["007", "010"]
 
 
 def test_an_apostrophe_opens_no_quotation(read):

@@ -2,6 +2,7 @@
 
 import contextlib
 import csv
+import gzip
 import io
 import itertools
 import math
@@ -25,8 +26,10 @@ _ENCODINGS += ["gb18030", "big5", "euc-jp", "koi8-r", "iso8859-2", "mac_roman"]
 _ENCODINGS += ["utf-16-le", "utf-16-be", "utf-16", "utf-32"]
 _WESTERN_ODDS = 1.3  # the commonest encoding wins a close call
 _FRAME = re.compile(r"^(?:[-+]*-\+[-+]*|\(\d+ rows?\)|\d+ rows? in set.*)$", re.M)  # from SQL
+_FORMULA = re.compile(r'^="([^"]*)"$')  # ="007", which keeps Excel from dropping the zeros
 _POUNDS = re.compile(rb'[,;\t\n"]\xa3\d')  # £950, which passes for a Polish Ł950
 _WORKBOOK = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")  # how .xlsx, .ods and .xls files begin
+_GZIP = b"\x1f\x8b"
 _TOTAL = re.compile(
     r"(grand |sub)?(totale?s?|totaa?l|totalt|sum|summe|suma|gesamt(summe)?"
     r"|average|mittelwert|durchschnitt|moyenne|razem|celkem|toplam|итого|всего|合計|合计|합계):?"
@@ -55,10 +58,11 @@ def read(
     if decimal not in (None, ".", ","):
         raise ValueError(f"decimal must be '.' or ',', got {decimal!r}")
     data = Path(path).expanduser().read_bytes()
+    data = gzip.decompress(data) if data.startswith(_GZIP) else data
     is_workbook = data.startswith(_WORKBOOK)
     rows, separator = (_sheet(data), "") if is_workbook else _split(_decode(data, encoding))
     rows = {
-        line: [unicodedata.normalize("NFC", cell).strip() for cell in row]
+        line: [_FORMULA.sub(r"\1", unicodedata.normalize("NFC", cell).strip()) for cell in row]
         for line, row in rows.items()
         if "".join(row).strip()
     }
