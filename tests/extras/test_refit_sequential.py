@@ -94,6 +94,18 @@ def test_a_log_whose_sales_rise_sets_no_price():
     assert policy.quote(live.x[0]).mode == "explore" and len(policy._aside) == 3000
 
 
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("seed", range(100, 106))
+def test_a_true_log_of_flat_demand_is_not_said_to_rise(seed):
+    """Half buy at any of its prices, so by chance its sales rise a little in every other log."""
+    rng, policy = np.random.default_rng(seed), cmrup.RefitUCB(None, 3, 200, seed)
+    b = buyers("half buy", rng, 3000)
+    policy.learn(*wrong_logs.logged(b, rng.uniform(10, 20, 3000)))
+    live = buyers("half buy", rng, 100)
+    cmrup.replay(policy, live.x, live.values)
+    assert not len(policy._aside)
+
+
 @pytest.mark.parametrize(("market", "seed"), [("jump", 30014), ("sorted", 30019)])
 def test_a_slight_error_in_theta_at_a_jump_is_no_change_of_market(market, seed):
     """In these runs a cell comes to lie across the jump, so that its sales suddenly fall."""

@@ -214,6 +214,14 @@ def test_a_log_gives_a_head_start_and_spends_no_rounds(rule, before):
     assert share_of_the_best(prices, x[before:]) > share_of_the_best(unaided, x[before:])
 
 
+@pytest.mark.parametrize("seed", [10, 36, 49])
+def test_a_few_refusals_are_no_slump_against_a_long_log(seed):
+    """In these runs, a buyer refuses a price at which nearly all the log's buyers bought."""
+    (x, values, _, _), policy = shop(seed, 500), cmrup.RefitUCB(500, 3, 60, seed)
+    policy.learn(*history(lambda x, e: x @ [18, 15, 10] + e))
+    assert warned(lambda: cmrup.replay(policy, x, values)) == []
+
+
 FLAT = {
     "one price": lambda x, e: 30 + 0 * e,
     "linear": lambda x, e: (x @ [20, 15, 5]).round(2),

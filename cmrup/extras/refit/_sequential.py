@@ -32,13 +32,6 @@ AUDITS_FROM = 2000  # answers. Until then, probes and refits are frequent enough
 SLUMP, SLUMP_ERRORS = 0.03, 5.0  # a fall in the rate of sales counts beyond both together
 
 
-def new_bets() -> Array:
-    """The stakes, by source and kind."""
-    bets = np.ones((2, len(KINDS)))
-    bets[LOG] = HEAD_START
-    return bets
-
-
 def find_bounds(offers: Array, sales: Array, refusals: Array, source: int) -> Array:
     """The lower and the upper bound on the chance of a sale at each cell's offset.
 
@@ -86,12 +79,6 @@ def settle(stake: float, chance: float, won: bool, suspected: float = 1.0) -> fl
 
 
 @inlined
-def audit_level(usual: float) -> float:
-    """The demand at which an audit is made. Few `usual` sales need a deeper fall to show."""
-    return usual * min(usual, FALL)
-
-
-@inlined
 def audit_chance(bets: Array, has_log: bool, audit_stake: float, answers: float) -> float:
     """A price that is too low sells as predicted, so some rounds must try a dear one."""
     of_log = LOG_AUDITS * bets[LOG, MORE_WHEN_DEAR] / HEAD_START if has_log else 0.0
@@ -99,15 +86,15 @@ def audit_chance(bets: Array, has_log: bool, audit_stake: float, answers: float)
     return max(of_log, own if answers >= AUDITS_FROM else 0.0)
 
 
-def sales_slumped(evidence: tuple[Array, Array], unreliable: int) -> bool:
+def sales_slumped(evidence: tuple[Array, Array], excused: int) -> bool:
     """Mantel and Haenszel's test of each cell's new answers against its older ones.
 
-    It finds a fall too small to break the bounds. So many of the answers may be out of order.
+    It finds a fall too small to break the bounds. So many missing sales are excused.
     """
     offers, sales = np.reshape(evidence, (2, 2, -1))  # each by age and cell
     total = np.maximum(offers.sum(axis=0), 1)
     rate, weight = sales.sum(axis=0) / total, offers.prod(axis=0) / total
-    missing = offers[-1] @ rate - sales[-1].sum() - unreliable
+    missing = offers[-1] @ rate - sales[-1].sum() - excused
     return bool(
         missing > SLUMP * weight.sum() + SLUMP_ERRORS * abs(weight @ (rate - rate**2)) ** 0.5
     )

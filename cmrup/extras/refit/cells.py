@@ -18,7 +18,6 @@ from ._sequential import (
     MOST_AUDIT_STAKE,
     PRICE_MARGIN,
     audit_chance,
-    audit_level,
     settle,
     wilson,
 )
@@ -122,7 +121,8 @@ def choose_price(state: State, x: Array, draw: float) -> tuple[float, int]:
 @inlined
 def _audit(state: State, cell: int, highest: float) -> int:
     """The nearest cell that seldom sells, or the highest allowed."""
-    cells, level = state.cells, audit_level(_promise(state.cells, cell))
+    cells, usual = state.cells, _promise(state.cells, cell)
+    level = usual * min(usual, FALL)  # few sales need a deeper fall to show
     for j in range(cell + 1, len(cells.offset)):
         if cells.offset[j] + cells.width[j] > highest:
             return j - 1

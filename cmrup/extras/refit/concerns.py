@@ -18,6 +18,7 @@ FEW, MANY = 20, 100  # offers: fewer than the first can be chance, and the secon
 PATIENCE = 30  # times √t rounds are enough for the probes to meet a refusal
 VARIED_SHARE, ENOUGH_VARIED = 0.1, 2000  # of a log's prices should vary, or at least so many
 SPARE_ROWS = 5  # and always this many more than there are features
+_CLEAR_RISE = 3.0  # standard errors: a true log of flat demand leans one way by chance
 TIMEOUT = 2500  # the rounds that a refusal may take to arrive, before the first one has
 
 FLAT = (
@@ -110,13 +111,14 @@ def is_flat(log: Array, own: int, rounds: int) -> bool:
 
 
 def _sales_rise(log: Array) -> bool:
-    """Whether offers that were dear, for their features, sold more often than the others."""
+    """Whether offers that were dear, for their features, sold clearly more often than the others."""
     _, log = find_ranges(log)
     prices = np.minimum(log[:, SHARE], STEP * highest_sale(log))
     x = np.c_[np.ones(len(log)), log[:, FEATURES] - log[0, FEATURES]]
     x /= np.maximum(abs(x).max(axis=0), 1e-300)
     dearness = prices - x @ np.linalg.lstsq(x, prices)[0]
-    return bool(dearness @ log[:, SOLD] > 1e-9 * prices.sum())
+    error = np.linalg.norm(dearness) * log[:, SOLD].std()
+    return bool(dearness @ log[:, SOLD] > _CLEAR_RISE * error + 1e-9 * prices.sum())
 
 
 def nobody_buys(sold: Array, own: int, window: int) -> bool:

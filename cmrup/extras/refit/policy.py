@@ -242,7 +242,9 @@ class RefitUCB(concerns._Watched):
         state = self._step_state
         if self._unanswered() > 0:  # those may be the refusals, and then sales prove nothing
             state.bets[OWN, MORE:] = state.numbers["audit_stake"] = 1
-        if state.bets.max() < LIMIT and not sales_slumped(state.cells.evidence(), self._delay):
+        # Against a long log's record, even one refusal can be many standard errors.
+        excused = self._delay + FEW_SALES * bool(self._logs)
+        if state.bets.max() < LIMIT and not sales_slumped(state.cells.evidence(), excused):
             return
         if not self._logs and self._earlier_refit:
             self._try_another_theta()
