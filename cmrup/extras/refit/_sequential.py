@@ -32,6 +32,13 @@ AUDITS_FROM = 2000  # answers. Until then, probes and refits are frequent enough
 SLUMP, SLUMP_ERRORS = 0.03, 5.0  # a fall in the rate of sales counts beyond both together
 
 
+def new_bets() -> Array:
+    """The stakes, by source and kind."""
+    bets = np.ones((2, len(KINDS)))
+    bets[LOG] = HEAD_START
+    return bets
+
+
 def find_bounds(offers: Array, sales: Array, refusals: Array, source: int) -> Array:
     """The lower and the upper bound on the chance of a sale at each cell's offset.
 

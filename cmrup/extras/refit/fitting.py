@@ -7,7 +7,7 @@ import numpy as np
 from ...engine.jit import Array, dot, dot_rows
 from ...engine.phased import SHARE, SOLD
 from ._logit import fit_logit, log_likelihood
-from ._sequential import HEAD_START, KINDS, LOG, OWN, find_bounds
+from ._sequential import LOG, OWN, find_bounds, new_bets
 from .cells import BRACKETS, NUMBERS, Cells, State, make_cells
 from .features import Ranges, _within, find_leverage, find_ranges, near_misses
 from .offers import STEP, highest_sale
@@ -52,7 +52,7 @@ def fit_state(
         mean=mean,
         best_cells=np.zeros(BRACKETS + 1, int),
         numbers=numbers,
-        bets=np.outer([1, HEAD_START], np.ones(len(KINDS))),  # by source and kind
+        bets=new_bets(),
     )
     bounds = np.array([_bounds(state, rows, source) for source, rows in enumerate(sources)])
     if logit is not None and len(sources) > LOG:
