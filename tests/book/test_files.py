@@ -205,6 +205,28 @@ def test_a_code_written_as_a_formula_keeps_its_zeros(read):
     assert table["code"].tolist() == ["007", "010"]
 
 
+@pytest.mark.parametrize("separator", ",;\t ")
+@pytest.mark.parametrize(
+    "names",
+    [
+        ['15" screen', "plain", "C:\\new"],
+        ['TV 15"', 'TV 17"', "plain"],
+        ["plain", "plain", 'TV 15"'],
+        ["C:\\\\", 'TV 15"', "plain"],
+        ['the "Pro", large', 'a " ; b', '"x"'],
+    ],
+    ids=repr,
+)
+def test_quotation_marks_may_be_escaped_with_a_backslash(names, separator, read):
+    rows = [['"name"', '"price"']] + [['"' + n.replace('"', '\\"') + '"', "5"] for n in names]
+    table = read("".join(separator.join(row) + "\n" for row in rows))
+    assert table.to_dict("list") == {"name": names, "price": [5, 5, 5]}
+
+
+def test_a_cell_may_end_in_a_backslash(read):
+    assert read('folder,price\n"C:\\",5\n"D:\\",6\n').folder.tolist() == ["C:\\", "D:\\"]
+
+
 def test_an_apostrophe_opens_no_quotation(read):
     table = read("name,price\n'tis,950\nO'Neil,12\nBoys',80\n")
     assert table.name.tolist() == ["'tis", "O'Neil", "Boys'"]
@@ -235,7 +257,16 @@ def test_a_blank_is_neither_yes_nor_no(read):
         ("Offers\n" + "".join(LINES), "header"),
         (HEAD, "no rows"),
         (b"\xef\xbb\xbf\r\n", "is empty"),
-        (b"PK\x03\x04junk", "no workbook"),
+        (b"PK\x03\x04junk", "does not open.*Save it again"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-12], "does not open.*Save it again"),
+        (
+            gzip.compress(CLEAN.encode(), mtime=0)[:-8] + bytes(8),
+            "does not open.*Save it again",
+        ),
+        (
+            gzip.compress(CLEAN.encode(), mtime=0)[:10] + b"\xff" * 9,
+            "does not open.*Save it again",
+        ),
         (bytes(range(256)) * 9, "not text"),
     ],
 )

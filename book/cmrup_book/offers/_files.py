@@ -10,6 +10,7 @@ import os
 import re
 import unicodedata
 import warnings
+import zlib
 from collections import Counter
 from pathlib import Path
 
@@ -27,6 +28,7 @@ _ENCODINGS += ["utf-16-le", "utf-16-be", "utf-16", "utf-32"]
 _WESTERN_ODDS = 1.3  # the commonest encoding wins a close call
 _FRAME = re.compile(r"^(?:[-+]*-\+[-+]*|\(\d+ rows?\)|\d+ rows? in set.*)$", re.M)  # from SQL
 _FORMULA = re.compile(r'^="([^"]*)"$')  # ="007", which keeps Excel from dropping the zeros
+_ESCAPED = re.compile(r'(?<!\\)\\"')  # R and MySQL write \" where the standard has ""
 _POUNDS = re.compile(rb'[,;\t\n"]\xa3\d')  # £950, which passes for a Polish Ł950
 _WORKBOOK = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")  # how .xlsx, .ods and .xls files begin
 _GZIP = b"\x1f\x8b"
@@ -58,9 +60,12 @@ def read(
     if decimal not in (None, ".", ","):
         raise ValueError(f"decimal must be '.' or ',', got {decimal!r}")
     data = Path(path).expanduser().read_bytes()
-    data = gzip.decompress(data) if data.startswith(_GZIP) else data
-    is_workbook = data.startswith(_WORKBOOK)
-    rows, separator = (_sheet(data), "") if is_workbook else _split(_decode(data, encoding))
+    try:
+        data = gzip.decompress(data) if data.startswith(_GZIP) else data
+        sheet = _sheet(data) if data.startswith(_WORKBOOK) else None
+    except (CalamineError, EOFError, gzip.BadGzipFile, zlib.error) as error:
+        raise ValueError(f"{path} does not open ({error}). Save it again, as CSV.") from None
+    rows, separator = _split(_decode(data, encoding)) if sheet is None else (sheet, "")
     rows = {
         line: [_FORMULA.sub(r"\1", unicodedata.normalize("NFC", cell).strip()) for cell in row]
         for line, row in rows.items()
@@ -74,12 +79,7 @@ def read(
 
 
 def _sheet(data: bytes) -> _Rows:
-    try:
-        book = CalamineWorkbook.from_filelike(io.BytesIO(data))
-    except CalamineError as error:
-        raise ValueError(
-            f"the file is no workbook that opens ({error}). Save it as CSV."
-        ) from None
+    book = CalamineWorkbook.from_filelike(io.BytesIO(data))
     sheet = max(map(book.get_sheet_by_name, book.sheet_names), key=lambda each: each.height)
     if len(book.sheet_names) > 1:
         warnings.warn(
@@ -136,8 +136,10 @@ def _split(text: str) -> tuple[_Rows, str]:
     text = re.sub(r"\r\n?", "\n", re.sub("[\0\x1a\ufeff\u200b\u200e\u200f]", "", text))
     text = _FRAME.sub("", text)
     separator = _separator([line for line in text.split("\n") if line.strip()][:_SAMPLE])
-    if separator != " ":  # strict reading allows no space after a closing quotation mark
-        text = re.sub(rf'(?<!")" +(?=[{separator}\n])', '"', text)
+    if separator == " ":  # as in R's write.table
+        text = _ESCAPED.sub('""', text)
+    else:  # strict reading allows no space after a closing quotation mark
+        text = re.sub(rf'(?<!["\\])" +(?=[{separator}\n])', '"', text)
     quote = "'" if re.search(f"^'[^'\n]*'[{separator}]'", text, re.M) else '"'
     lines = io.StringIO(text)
     reader = csv.reader(
@@ -148,6 +150,8 @@ def _split(text: str) -> tuple[_Rows, str]:
         for rows[line] in reader:
             line = reader.line_num + 1
     except csv.Error as error:
+        if _ESCAPED.search(text):
+            return _split(_ESCAPED.sub('""', text))
         raise ValueError(
             f"line {line}: a quotation mark is unmatched ({error}). Mend it."
         ) from None
