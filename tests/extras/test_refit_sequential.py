@@ -18,13 +18,14 @@ from cmrup.extras.refit import _sequential
 from cmrup_book.rivals.contest import arena
 
 SEEDS = range(100, 103)
+MANY = range(100, 112)  # where single runs differ by several points
 
 
-def started(kind, market="one jump", seed=100, rounds=1000):
+def started(kind, market="one jump", seed=100, rounds=1000, length=3000):
     rng, policy = np.random.default_rng(seed), cmrup.RefitUCB(None, 3, 200, seed)
     if kind:
         with warnings.catch_warnings(action="ignore"):
-            policy.learn(*LOGS[kind](buyers(market, rng, 3000), rng.uniform(25, 60, 3000)))
+            policy.learn(*LOGS[kind](buyers(market, rng, length), rng.uniform(25, 60, length)))
     return policy, buyers(market, rng, rounds)
 
 
@@ -87,6 +88,37 @@ def test_a_logit_gives_way_to_a_jump_that_the_log_does_not_prove():
         return np.mean([after_log("half buy", kind, 3000, seed)[0] for seed in SEEDS])
 
     assert mean("clean") < mean(None)
+
+
+@pytest.mark.parametrize("kind", ["40 rows repeated", "200 rows repeated"])
+def test_copies_of_a_row_do_not_outvote_new_answers(kind):
+    """With no log, a run loses about 10% here. One that stays between the jumps loses over 20%."""
+    assert np.mean([after_log("two types", kind, 3000, seed)[0] for seed in MANY]) < 10 + 1.5
+
+
+@quiet
+def test_a_log_is_still_audited_after_its_first_audits_fail():
+    """For 200 rounds the buyers are the log's own. Then they pay twice as much."""
+
+    def is_set_aside(seed):
+        policy, live = started("clean", "half buy", seed, rounds=1500, length=300)
+        cmrup.replay(policy, live.x, np.where(np.arange(1500) < 200, 1, 2) * live.values)
+        return len(policy._aside) > 0
+
+    assert np.mean([is_set_aside(seed) for seed in MANY]) > 1 / 2
+
+
+@quiet
+@pytest.mark.parametrize("seed", SEEDS)
+def test_one_batch_exposes_a_log_that_leads_prices_above_its_data(seed):
+    policy, live = started("only sales", "smooth", seed, rounds=100)
+    play(policy, live.x, live.values, batch=100)
+    assert policy.quote(live.x[0]).mode == "explore"
+
+
+def test_a_short_true_log_is_kept_when_prices_close_in_on_a_jump():
+    """The policy ends up between the log's last sale and its first refusal."""
+    assert sum(after_log("two types", "clean", 200, seed)[1] for seed in range(100, 140)) <= 2
 
 
 def test_a_log_whose_sales_rise_sets_no_price():

@@ -19,16 +19,13 @@ LEAST_FALL = 0.2  # in the log-odds, from the mean price to twice that: demand m
 LEAST_CHANCE = 1e-4  # of any answer, so that one mistyped offer cannot reject the logit
 CEILING_COST = 2.0  # the gain in log-likelihood, over the dispersion, that earns a ceiling
 REJECTION = 40.0  # and the free curve's gain, on that scale, that rejects the logit
-OWN_ANSWERS = 300  # times the dispersion also end it: they fill the gaps in a log's prices
 
 
-def fit_logit(search: ThetaSearch, own_answers: int) -> tuple[Fit, Array | None]:
-    """The fit at the logit's θ, and the logit's rate in every bin, unless it is given up."""
+def fit_logit(search: ThetaSearch) -> tuple[Fit, Array | None]:
+    """The fit at the logit's θ, and the logit's rate in every bin, unless the log rejects it."""
     theta, odds = _regress(search)
     fit = search.evaluate(search.log, theta)
     dispersion = _dispersion(fit)
-    if own_answers > OWN_ANSWERS * dispersion:
-        return fit, None
 
     def loss(rates: Array) -> float:
         return -log_likelihood(fit, rates[fit.seen]) / dispersion
@@ -63,26 +60,28 @@ def _regress(search: ThetaSearch) -> tuple[Array, Array]:
 def _with_ceiling(fit: Fit, odds: Array) -> Array:
     """The likeliest logit for a market in which only some of the visitors would buy at all."""
     odds = odds - np.average(odds[fit.seen], weights=fit.offers)
-    line = np.array([np.ones(len(odds)), odds])
-    seen = line[:, fit.seen]
 
-    def loss_and_gradient(weights: Array) -> tuple[float, Array]:
-        ceiling, fall = expit(weights[0]), expit(weights[1:] @ seen)
-        rates = ceiling * fall
-        surprise = (fit.offers * rates - fit.sales) / np.maximum(1 - rates, LEAST_CHANCE)
-        surprise *= rates > LEAST_CHANCE  # below that, the likelihood is flat
-        gradient = np.append(surprise.sum() * (1 - ceiling), seen @ (surprise * (1 - fall)))
-        return -log_likelihood(fit, rates), gradient
+    def rates(weights: Array, odds: Array) -> Array:
+        ceiling, level, steepness = weights
+        return expit(ceiling) * expit(level + steepness * odds)
+
+    def loss(weights: Array) -> float:
+        return -log_likelihood(fit, rates(weights, odds[fit.seen]))
 
     start = [logit(fit.rates[0].clip(LEAST_CHANCE, 0.9)), 0, 2]  # a ceiling steepens the fall
     falling = [(None, None), (None, None), (0, None)]
-    best = scipy.optimize.minimize(loss_and_gradient, start, jac=True, bounds=falling).x
-    return expit(best[0]) * expit(best[1:] @ line)
+    return rates(scipy.optimize.minimize(loss, start, bounds=falling).x, odds)
 
 
 def log_likelihood(fit: Fit, rates: Array) -> float:
     rates = rates.clip(LEAST_CHANCE, 1 - LEAST_CHANCE)
     return float(fit.sales @ np.log(rates) + (fit.offers - fit.sales) @ np.log(1 - rates))
+
+
+def thinned(log: Array, theta: Array) -> Array:
+    """As many of the rows as they are worth: copies, or buyers of one batch, say less."""
+    dispersion = _dispersion(ThetaSearch(log).evaluate(log, theta))
+    return log[np.random.default_rng(0).random(len(log)) < 1 / dispersion]
 
 
 def _dispersion(fit: Fit) -> float:

@@ -17,26 +17,15 @@ OWN, LOG = 0, 1  # the sources: the policy's own answers, and the offers from `l
 KINDS = FEWER, MORE, MORE_WHEN_DEAR = 0, 1, 2
 FALL = 0.8  # demand has clearly fallen once it is down to this share
 DEVIATIONS = 2.5  # of the bounds, which so allow for the curve's own error
-# By source, a further margin below and above, and the share of a block's offers that its bound
+# By source, a further margin below and above, and the most offers of a block that its bound
 # passes over. Its own offers leave wide gaps, are tested for longer, and cost more to lose.
-ALLOWANCE = ((0.08, 0.02, 0.5), (0.01, 0.01, 0.0))
-PRICE_MARGIN = 0.005  # of a price: an error in θ can put one so near a jump on its far side
+ALLOWANCE = ((0.08, 0.02, np.inf), (0.01, 0.01, 2))
 FALSE_ALARMS = 1e-6  # at most, for each answer and source
 REJECTED_LOGS = 0.04  # and so large a share of true logs at most, for their head start
 LIMIT = 2 / FALSE_ALARMS  # an answer settles two kinds of bet
 HEAD_START = REJECTED_LOGS * LIMIT / len(KINDS)
-LOG_AUDITS = 0.16  # of the rounds post a dear price, to test a new log
-AUDITS = 0.03  # and so many test its own fit, for each unit that the audits' stake has won
-MOST_AUDIT_STAKE = 1000.0  # so that a few refusals do not end those, but ten may
-AUDITS_FROM = 2000  # answers. Until then, probes and refits are frequent enough
+FIRST_STAKES = (1.0, HEAD_START)  # by source
 SLUMP, SLUMP_ERRORS = 0.03, 5.0  # a fall in the rate of sales counts beyond both together
-
-
-def new_bets() -> Array:
-    """The stakes, by source and kind."""
-    bets = np.ones((2, len(KINDS)))
-    bets[LOG] = HEAD_START
-    return bets
 
 
 def find_bounds(offers: Array, sales: Array, refusals: Array, source: int) -> Array:
@@ -59,7 +48,7 @@ def _upper_bounds(offers: Array, sales: Array, skip: float) -> Array:
         n, end = np.repeat(
             [curve.weights, curve.weights.cumsum()], np.diff(curve.blocks), axis=1
         )
-        applies = offers[seen].cumsum() > end - n * (1 - skip)
+        applies = offers[seen].cumsum() > end - n + np.minimum(n / 2, skip)
         bounds[seen] = np.where(applies, wilson(n * curve.x, n, DEVIATIONS), 1)
     return np.minimum.accumulate(bounds)
 
@@ -83,14 +72,6 @@ def settle(stake: float, chance: float, won: bool, suspected: float = 1.0) -> fl
     excess = max(suspected - chance, chance / 2)
     share = excess / max(1 - chance, 2 * excess)
     return max(stake * (1 - share + (share / chance if won else 0.0)), 1.0)
-
-
-@inlined
-def audit_chance(bets: Array, has_log: bool, audit_stake: float, answers: float) -> float:
-    """A price that is too low sells as predicted, so some rounds must try a dear one."""
-    of_log = LOG_AUDITS * bets[LOG, MORE_WHEN_DEAR] / HEAD_START if has_log else 0.0
-    own = AUDITS * (audit_stake - 1 + answers**-0.5)  # the root, so that they never stop
-    return max(of_log, own if answers >= AUDITS_FROM else 0.0)
 
 
 def sales_slumped(evidence: tuple[Array, Array], excused: int) -> bool:

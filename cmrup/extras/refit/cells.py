@@ -8,19 +8,7 @@ import scipy
 
 from ...engine.base import NO_ARM
 from ...engine.jit import Array, compiled, inlined
-from ._sequential import (
-    FALL,
-    FEWER,
-    LIMIT,
-    LOG,
-    MORE,
-    MORE_WHEN_DEAR,
-    MOST_AUDIT_STAKE,
-    PRICE_MARGIN,
-    audit_chance,
-    settle,
-    wilson,
-)
+from ._sequential import FALL, FEWER, LIMIT, LOG, MORE, MORE_WHEN_DEAR, settle, wilson
 from .features import Ranges, leverage, predict
 from .offers import STEP
 from .theta import BIN_WIDTH, BINS, RESIDUALS, Fit
@@ -35,6 +23,12 @@ PROBING, MAX_PROBING = 25.0, 0.25  # the chance of a probe is this times d / t, 
 RARE_PROBING = 0.5  # or this times the context's leverage, if that is more
 PROBE_LOW, PROBE_HIGH = -0.75, 2.25  # it moves the price by this many of its cell's reaches,
 MAX_MOVE = 0.25  # and by less than this share of the price
+_AUDITS = 0.03  # of the rounds test the fit, for each unit that the audits' stake has won
+_MOST_AUDIT_STAKE = 1000.0  # so that a few refusals do not end those, but ten may
+_AUDITS_FROM = 2000  # answers, if there is no log. Until then, probes and refits are enough
+_NEW_LOG_AUDITS = 0.2  # of the rounds test a new log,
+_LOG_AUDITS = 2.0  # and after t answers at least this over t, or more where few buy
+_PRICE_MARGIN = 0.005  # of a price: an error in θ can put one so near a jump on its far side
 SCARCE = 0.5  # sales are scarce below this rate
 RANDOM_QUOTES = 12  # between refits, so many unfamiliar contexts get a random price
 BRACKETS = 8  # intervals of û, whose ends narrow the search for the best cell
@@ -105,11 +99,12 @@ def choose_price(state: State, x: Array, draw: float) -> tuple[float, int]:
     probing = PROBING * len(x) / (now["answers"] * _plenty(cells, cell) ** 2)
     probing = min(max(probing, RARE_PROBING * rarity), MAX_PROBING)
     safe_share = SAFE_SHARE * min(now["answers"] / SAFE_FROM, 1.0) ** 2
+    auditing = _AUDITS * (now["audit_stake"] - 1 + now["answers"] ** -0.5)  # they never stop
     if draw < safe_share:  # in case the spline has missed a jump
         cell = _best_cell(state, _every_cell(state), u_hat, True)
     elif 1 - draw < probing:  # the same draw, from its other end
         cell = _probe(cells, cell, u_hat, (1 - draw) / probing)
-    elif draw < audit_chance(state.bets, _has_log(state), now["audit_stake"], now["answers"]):
+    elif draw < auditing and (_has_log(state) or now["answers"] >= _AUDITS_FROM):
         cell = _audit(state, cell, top - u_hat)
 
     price = u_hat + cells.offset[cell]
@@ -120,9 +115,14 @@ def choose_price(state: State, x: Array, draw: float) -> tuple[float, int]:
 
 @inlined
 def _audit(state: State, cell: int, highest: float) -> int:
-    """The nearest cell that seldom sells, or the highest allowed."""
+    """A price that is too low sells as predicted, so try the nearest cell that seldom sells."""
     cells, usual = state.cells, _promise(state.cells, cell)
     level = usual * min(usual, FALL)  # few sales need a deeper fall to show
+    if _has_log(state) and not cells.sales[cell:].any():
+        # Above a log's data no refusal can refute it, so go down to where it promises sales.
+        for j in range(cell - 1, -1, -1):
+            if state.bounds[LOG, FEWER, j + 1] > level:
+                return j
     for j in range(cell + 1, len(cells.offset)):
         if cells.offset[j] + cells.width[j] > highest:
             return j - 1
@@ -133,6 +133,13 @@ def _audit(state: State, cell: int, highest: float) -> int:
         if bound <= level or (bound <= least and _promise(cells, j) <= level):
             return j
     return len(cells.offset) - 1
+
+
+def _keep_auditing(state: State, own_answers: int) -> None:
+    """Top up the audits' stake, lest a run of bad luck end the trial of a log."""
+    usual = max(state.cells.smooth[state.best_cells[BRACKETS // 2]], SCARCE)
+    chance = min(_NEW_LOG_AUDITS, _LOG_AUDITS / (usual**2 * (own_answers + 1)))
+    state.numbers["audit_stake"] = max(state.numbers["audit_stake"][0], 1 + chance / _AUDITS)
 
 
 @inlined
@@ -225,14 +232,14 @@ def _test_answer(state: State, x: Array, share: float, sold: float) -> bool:
     u_hat = value - now["shift"]
     cell = _cell_at(cells, share - u_hat)
     above = cell + (share - u_hat > cells.offset[cell] + BIN_WIDTH / 2)
-    above = max(above, _cell_at(cells, share * (1 + PRICE_MARGIN) - u_hat))
+    above = max(above, _cell_at(cells, share * (1 + _PRICE_MARGIN) - u_hat))
     usual = _promise(cells, _best_cell(state, _bracket(state, u_hat), u_hat, False))
     more = MORE
     if _promise(cells, cell) <= FALL * usual:
         more = MORE_WHEN_DEAR
         chance = max(_promise(cells, cell), usual / 2)  # so that one odd sale wins little
         stake = settle(now["audit_stake"], chance, sold == 1, usual)
-        now["audit_stake"] = min(stake, MOST_AUDIT_STAKE)
+        now["audit_stake"] = min(stake, _MOST_AUDIT_STAKE)
     rejected = False
     for source in range(len(state.bounds)):
         bets, bounds = state.bets[source], state.bounds[source]

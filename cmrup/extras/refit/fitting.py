@@ -6,13 +6,14 @@ import numpy as np
 
 from ...engine.jit import Array, dot, dot_rows
 from ...engine.phased import SHARE, SOLD
-from ._logit import fit_logit, log_likelihood
-from ._sequential import LOG, OWN, find_bounds, new_bets
+from ._logit import fit_logit, log_likelihood, thinned
+from ._sequential import FIRST_STAKES, KINDS, LOG, OWN, find_bounds
 from .cells import BRACKETS, NUMBERS, Cells, State, make_cells
 from .features import Ranges, _within, find_leverage, find_ranges, near_misses
 from .offers import STEP, highest_sale
 from .theta import BIN_WIDTH, RESIDUALS, ThetaSearch, _merit
 
+_OWN_ANSWERS = 300  # fill the gaps in a log's prices, so that it needs no logit
 _RIVAL_GAIN = 10  # in log-likelihood, plus one for each feature: more than chance gives
 
 
@@ -23,12 +24,17 @@ def fit_state(
 
     `sources` has the rows of each source that the sequential test is to judge.
     """
-    own = sources[OWN] if len(sources) > LOG else ()
+    own = sources[OWN] if len(sources) > LOG else np.empty(0)
+    ceiling = STEP * highest_sale(log)
+    if len(own) > _OWN_ANSWERS:
+        mostly_logged = False
+        sources = own, thinned(sources[LOG], theta)
+        log = np.vstack([sources[LOG], own[~np.isnan(own[:, SOLD])]])  # less the open quotes
     ranges, usual = find_ranges(log, own)
     search, logit = ThetaSearch(usual), None
     fit = search.evaluate(usual, theta)
     if mostly_logged and not keep_theta:
-        start, logit = fit_logit(search, len(own))
+        start, logit = fit_logit(search)
         fit = max(fit, start, key=_merit)
     if logit is not None:
         fit = start._replace(sales=start.offers * logit[start.seen])
@@ -40,7 +46,7 @@ def fit_state(
     numbers = np.zeros(1, NUMBERS)
     numbers["shift"] = shift
     numbers["spread"] = abs(u_hat).max()
-    numbers["ceiling"] = STEP * highest_sale(log)
+    numbers["ceiling"] = ceiling
     numbers["answers"] = len(usual)
     numbers["audit_stake"] = 1
     whiten, mean = find_leverage(near_misses(usual, fit.demand()[fit.bins]))
@@ -52,7 +58,7 @@ def fit_state(
         mean=mean,
         best_cells=np.zeros(BRACKETS + 1, int),
         numbers=numbers,
-        bets=new_bets(),
+        bets=np.outer(FIRST_STAKES, np.ones(len(KINDS))),
     )
     bounds = np.array([_bounds(state, rows, source) for source, rows in enumerate(sources)])
     if logit is not None and len(sources) > LOG:

@@ -23,7 +23,7 @@ from ...engine.tables import TableLike, unpack
 from . import concerns, fitting, offers
 from ._advice import Advice, demand_curve
 from ._sequential import HEAD_START, LIMIT, LOG, MORE, OWN, sales_slumped
-from .cells import _take_answer, choose_price, count_answer, update_safe_curve
+from .cells import _keep_auditing, _take_answer, choose_price, count_answer, update_safe_curve
 from .curve import choose_design, optimistic_curve, relative_prices
 from .features import FAMILIAR
 
@@ -221,6 +221,7 @@ class RefitUCB(concerns._Watched):
         if is_log and self._answers >= max(self._next_refit, LOG_GROWTH * self._last_refit):
             if self._step_state:
                 self._step_state.bets[LOG] = HEAD_START
+                _keep_auditing(self._step_state, own_answers=0)
             self._refit()
             own = self._answers - self._logged
             if self._step_state and concerns.is_flat(self._rows(), own, self._age):
@@ -291,6 +292,8 @@ class RefitUCB(concerns._Watched):
         if not self._step_state:
             return self._next_refit - self._answers, "explore"
         self._update_curves()
+        if self._logs:
+            _keep_auditing(self._step_state, self._answers - self._logged)
         return self._phase_length(), "ucb"
 
     def _phase_length(self) -> int:
@@ -320,7 +323,7 @@ class RefitUCB(concerns._Watched):
         self._rescale(offers.STEP * offers.highest_sale(self._rows()))
         self._fit(self._earlier_theta)
         self._schedule_refit()
-        if (rival := self._rival_theta()) is not None:
+        if self._logs and (rival := self._rival_theta()) is not None:
             self._fit(rival, allow_logit=False)  # the fit may be at fault, and not the log
             if self._rival_theta() is not None:
                 self._start_afresh()
@@ -356,8 +359,6 @@ class RefitUCB(concerns._Watched):
 
     def _rival_theta(self) -> Array | None:
         """The bets miss a log that is right about the average buyer and wrong about features."""
-        if not self._logs:
-            return None
         return fitting._rival_theta(self._step_state, self._rows()[~self._is_logged()])
 
     def _update_curves(self) -> None:
