@@ -1,19 +1,24 @@
 """What a wrong log, or a change of market, costs RefitUCB. Writes results/wrong_logs.md."""
 
 import warnings
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from joblib import Parallel, delayed
 from report import write_report
 from scipy.special import ndtr
+from scipy.stats import sem
 
 import cmrup
 
 ROUNDS = 4000
 LENGTH = 3000  # of a log
-SEEDS = range(700, 708)  # the test was tuned on other seeds
-CLEAN_SEEDS = range(700, 720)
+SHORT = 200
+BATCH = 100  # quotes made before any of them is answered
+SEEDS = range(800, 816)  # the test was tuned on other seeds
+CLEAN_SEEDS = range(800, 820)
+UNAIDED_SEEDS = range(900, 1000)  # every cell of a column is measured against these runs
 MAX_PRICE = 200
 THETA = np.array([20.0, -10, 8])
 # The atoms of the noise, with their masses and the deviation by which each is blurred.
@@ -25,6 +30,7 @@ NOISES = {
     "half buy": ([-1000, -4, 3], [0.5, 0.25, 0.25], np.array([1, 1e-9, 7])),  # with one jump
     "wide": ([0], [1], 14),
     "two types": ([-18, 10], [0.35, 0.65], 1e-9),
+    "a fifth buy": ([-1000, 0], [0.8, 0.2], np.array([1, 6])),  # and smoothly
 }
 
 
@@ -106,11 +112,20 @@ LOGS = {
     "answers shuffled": recorded(lambda x, p, sold: (x, p, sold[::-1])),
     "contexts shuffled": recorded(lambda x, p, sold: (x[::-1], p, sold)),
     "40 rows repeated": lambda b, p: rows(logged(b, p), np.arange(len(p)) % 40),
+    "200 rows repeated": lambda b, p: rows(logged(b, p), np.arange(len(p)) % 200),
     "only sales": lambda b, p: rows(logged(b, p), p <= b.values),
     "most refusals missing": lambda b, p: rows(logged(b, p), (p <= b.values) | some(p, 0.2)),
     "half the sales missing": recorded(lambda x, p, sold: (x, p, sold & some(p, 0.5))),
     "one price": lambda b, p: logged(b, 0 * p + 42),
 }
+MAIN_KINDS = (
+    "clean",
+    *(f"valuations were {k:g} times as high" for k in (0.5, 0.8, 1.2)),
+    "sold meant declined",
+    "in cents",
+    "in hundreds",
+    "only sales",
+)
 
 
 def play(policy, x, values, batch=1):
@@ -150,26 +165,32 @@ def after_change(market, factor, before, seed):
     return [per_cent_lost(market, prices[part], b.u[part]) for part in parts]
 
 
-def over_seeds(run, *settings, seeds=SEEDS):
-    return np.array(Parallel()(delayed(run)(*settings, seed) for seed in seeds))
+def over_seeds(run, *settings, seeds=SEEDS, **options):
+    workers = Parallel(-1, backend="multiprocessing")  # the default cannot pickle `ndtr`
+    return np.array(workers(delayed(run)(*settings, seed, **options) for seed in seeds))
+
+
+def harm(kinds, markets, length=LENGTH, batch=1):
+    unaided = [
+        over_seeds(after_log, market, None, 0, seeds=UNAIDED_SEEDS, batch=batch)[:, 0]
+        for market in markets
+    ]
+
+    def cell(kind, market, without):
+        lost, set_aside = over_seeds(after_log, market, kind, length, batch=batch).T
+        added, error = lost.mean() - without.mean(), np.hypot(sem(lost), sem(without))
+        return f"{added:+.1f} ± {error:.1f} ({set_aside.sum():.0f})"
+
+    return [
+        ["log", *markets],
+        ["none: per cent lost", *(f"{lost.mean():.1f} ± {sem(lost):.1f}" for lost in unaided)],
+        *([kind, *map(partial(cell, kind), markets, unaided)] for kind in kinds),
+    ]
 
 
 def tables():
-    unaided = {market: over_seeds(after_log, market, None, 0)[:, 0] for market in NOISES}
-    harm = [
-        ["log", *NOISES],
-        ["none: per cent lost", *(f"{v.mean():.1f}" for v in unaided.values())],
-    ]
-    for kind in LOGS:
-        runs = {market: over_seeds(after_log, market, kind, LENGTH).T for market in NOISES}
-        cells = [
-            f"{np.mean(lost - unaided[market]):+.1f} ({set_aside.sum():.0f})"
-            for market, (lost, set_aside) in runs.items()
-        ]
-        harm.append([kind, *cells])
-
     alarms = [["rows in the log", *NOISES]]
-    for length in 0, 300, LENGTH:
+    for length in 0, SHORT, LENGTH:
         kind = "clean" if length else None
         runs = [
             over_seeds(after_log, market, kind, length, seeds=CLEAN_SEEDS) for market in NOISES
@@ -185,7 +206,13 @@ def tables():
             [f"{factor:g}", *(f"{first:.1f}, then {then:.1f}" for first, then in means)]
         )
     return {
-        f"Points added to the loss (and runs of {len(SEEDS)} that set the log aside)": harm,
+        f"Points added to the loss (and runs of {len(SEEDS)} that set the log aside)": harm(
+            LOGS, NOISES
+        ),
+        f"The same, for a log of {SHORT} offers": harm(MAIN_KINDS, NOISES, length=SHORT),
+        f"The same, with answers in batches of {BATCH}": harm(
+            MAIN_KINDS, ["smooth", "one jump", "staircase"], batch=BATCH
+        ),
         f"False alarms with a clean log, in {len(CLEAN_SEEDS)} runs": alarms,
         f"Per cent lost in the {ROUNDS:,} rounds after a change, and in the next": changes,
     }
