@@ -179,11 +179,11 @@ def harm(kinds, markets, length=LENGTH, batch=1):
     def cell(kind, market, without):
         lost, set_aside = over_seeds(after_log, market, kind, length, batch=batch).T
         added, error = lost.mean() - without.mean(), np.hypot(sem(lost), sem(without))
-        return f"{added:+.1f} ± {error:.1f} ({set_aside.sum():.0f})"
+        return f"{added:+.1f} ±{error:.1f} ({set_aside.sum():.0f})"
 
     return [
         ["log", *markets],
-        ["none: per cent lost", *(f"{lost.mean():.1f} ± {sem(lost):.1f}" for lost in unaided)],
+        ["none: per cent lost", *(f"{lost.mean():.1f} ±{sem(lost):.1f}" for lost in unaided)],
         *([kind, *map(partial(cell, kind), markets, unaided)] for kind in kinds),
     ]
 
