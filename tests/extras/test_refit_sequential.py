@@ -97,6 +97,20 @@ def test_copies_of_a_row_do_not_outvote_new_answers(kind):
 
 
 @quiet
+@pytest.mark.parametrize("code", [0.5, -999])
+@pytest.mark.parametrize("copies", [1, 5])
+def test_a_log_counts_for_its_distinct_rows_even_with_a_code_for_missing(copies, code):
+    rng, policy = np.random.default_rng(0), cmrup.RefitUCB(None, 3, 200)
+    x, prices, sold = wrong_logs.logged(buyers("wide", rng, 2000), rng.uniform(25, 60, 2000))
+    x[:40, 0] = code
+    policy.learn(*(column.repeat(copies, axis=0) for column in (x, prices, sold)))
+    live = buyers("wide", rng, 1000)
+    cmrup.replay(policy, live.x, live.values)
+    # Random thinning errs by about 2%, and so does the dispersion. No thinning is 267% off.
+    assert policy.demand_curve().offers.sum() == pytest.approx(2000 + 1000, rel=0.1)
+
+
+@quiet
 def test_a_log_is_still_audited_after_its_first_audits_fail():
     """For 200 rounds the buyers are the log's own. Then they pay twice as much."""
 

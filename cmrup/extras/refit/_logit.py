@@ -11,6 +11,7 @@ from scipy.special import expit, logit
 from ...engine.jit import Array
 from ...engine.phased import FEATURES, SHARE, SOLD
 from .curve import _LINE_PRIOR, SLOPE, _posterior
+from .features import find_ranges
 from .offers import STEP, highest_sale
 from .theta import BIN_WIDTH, HIGH, RESIDUALS, Fit, ThetaSearch
 
@@ -80,7 +81,8 @@ def log_likelihood(fit: Fit, rates: Array) -> float:
 
 def thinned(log: Array, theta: Array) -> Array:
     """As many of the rows as they are worth: copies, or buyers of one batch, say less."""
-    dispersion = _dispersion(ThetaSearch(log).evaluate(log, theta))
+    _, usual = find_ranges(log)
+    dispersion = _dispersion(ThetaSearch(usual).evaluate(usual, theta))
     return log[np.random.default_rng(0).random(len(log)) < 1 / dispersion]
 
 
